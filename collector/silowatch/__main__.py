@@ -1,0 +1,3 @@
+from silowatch.cli.main import main
+
+raise SystemExit(main())

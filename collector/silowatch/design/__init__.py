@@ -1,0 +1,1 @@
+"""Design loads on silo walls, as pure functions."""

@@ -1,0 +1,1 @@
+"""Users' files in, exports, statistics and reports out."""

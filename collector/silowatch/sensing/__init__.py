@@ -1,0 +1,1 @@
+"""From raw counts to static and dynamic pressure, as pure functions."""

@@ -1,0 +1,1 @@
+"""The running collector: MQTT intake, notifications and the run loop."""

@@ -1,0 +1,1 @@
+"""A simulated silo and its ladders, for the demo, tests and benchmarks."""

@@ -1,0 +1,1 @@
+"""The journal, the results derived from it, and the copy in InfluxDB."""

@@ -1,0 +1,1 @@
+"""The MicroPython program of a silowatch ladder."""
