@@ -1,0 +1,235 @@
+"""Reading farm.toml. Every mistake is reported with the file, the key and what was expected."""
+
+import difflib
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import msgspec
+from msgspec.structs import asdict, replace
+
+from silowatch.design.tower_lines import TOWER_LINES
+from silowatch.errors import InputError
+from silowatch.farm import Calibrations, Farm, FarmFile, Ladder, Sensor, Silo, Table
+from silowatch.secrets import node_password_name
+from silowatch.sensing.calibration import Calibration
+from silowatch.storage.calibration_files import load_calibration, read_toml
+
+BUNKER_LINES = ("slu-2014", "jbr-1995")
+_TOPIC_NAME = re.compile(r"\w[\w.-]{0,63}")
+_TOML_TYPES = {
+    "float": "a number", "int": "a whole number", "str": "text in quotes", "bool": "true or false",
+    "array": "a list", "object": "a table", "datetime": "a date and time",
+}  # fmt: skip
+
+Mistakes = Iterator[tuple[str, str]]
+
+
+def load_farm(path: Path | str = "farm.toml") -> Farm:
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"{path}: no such file; write one with `silowatch init`, or name it with --config")
+    document = read_toml(path)
+    files = [path.absolute()]
+
+    def calibrations(_: type, entry: object) -> Calibrations:
+        entries = entry if isinstance(entry, list) and entry else [entry]
+        files.extend(path.absolute().parent / name for name in entries if isinstance(name, str))
+        return _calibrations(path.parent, entries)
+
+    try:
+        parsed = msgspec.convert(document, FarmFile, dec_hook=calibrations)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: {_explain(str(error))}") from None
+    parsed = _with_addresses_from_environment(parsed)
+    for key, mistake in _farm_mistakes(parsed):
+        raise InputError(f"{path}: {key}: {mistake}")
+    return Farm(path=path.absolute(), files=tuple(files), **asdict(parsed))
+
+
+def find_silo(farm: Farm, name: str) -> Silo:
+    for silo in farm.silos:
+        if silo.name == name:
+            return silo
+    names = ", ".join(repr(silo.name) for silo in farm.silos) or "none"
+    raise InputError(f"{farm.path.name} has no silo {name!r}; it has {names}")
+
+
+def imported_channel(name: str, height_m: float) -> str:
+    """The channel of an imported pressure series. It carries the height, which farm.toml does not give."""
+    return f"{name}@{height_m:g}"
+
+
+def _calibrations(folder: Path, entries: list[Any]) -> Calibrations:
+    loaded = [load_calibration(folder / item) if isinstance(item, str) else _inline(item) for item in entries]
+    starts = [calibration.valid_from_ms or 0 for calibration in loaded]
+    if len(set(starts)) < len(starts):
+        raise ValueError("expected a different valid_from in each of a sensor's calibration files")
+    return Calibrations(sorted(loaded, key=lambda calibration: calibration.valid_from_ms or 0))
+
+
+def _inline(entry: object) -> Calibration:
+    if not isinstance(entry, dict) or "gain" not in entry or set(entry) - {"gain", "offset"}:
+        raise ValueError("expected a file name or { gain = 0.001, offset = 0.0 }")
+    for key, value in entry.items():
+        if type(value) not in (int, float) or not math.isfinite(value):
+            raise ValueError(f"expected a number for {key}, got {value!r}")
+    if entry["gain"] == 0:
+        raise ValueError("expected a gain other than 0")
+    return Calibration.linear(float(entry["gain"]), float(entry.get("offset", 0.0)))
+
+
+def _with_addresses_from_environment(farm: FarmFile) -> FarmFile:
+    """Lets one farm.toml serve both inside a container and outside it."""
+    if host := os.environ.get("SILOWATCH_MQTT_HOST"):
+        farm = replace(farm, mqtt=replace(farm.mqtt, host=host))
+    if host := os.environ.get("SILOWATCH_WEB_HOST"):
+        farm = replace(farm, web=replace(farm.web, host=host))
+    if farm.influxdb and (url := os.environ.get("SILOWATCH_INFLUXDB_URL")):
+        farm = replace(farm, influxdb=replace(farm.influxdb, url=url))
+    return farm
+
+
+def _explain(message: str) -> str:
+    """Turn msgspec's message into one about a TOML key."""
+    problem, _, where = message.partition(" - at `$")
+    key = where.strip("`.")
+    if match := re.fullmatch(r"Object (missing required|contains unknown) field `(.*)`", problem, re.DOTALL):
+        known = {item.encode_name: item for item in msgspec.structs.fields(_table_at(key))}
+        key = f"{key}.{match[2]}".lstrip(".")
+        if match[1] == "missing required":
+            return f"{key}: missing; expected {_expected(known[match[2]].type)}"
+        near = difflib.get_close_matches(match[2], known, n=1)
+        return f"{key}: unknown key; expected {near[0] if near else 'one of ' + ', '.join(known)}"
+    if problem.startswith("Invalid enum value"):
+        parent, _, name = key.rpartition(".")
+        wanted = next(item.type for item in msgspec.structs.fields(_table_at(parent)) if item.name == name)
+        return f"{key}: expected {_expected(wanted)}, got {problem.removeprefix('Invalid enum value ')}"
+    problem = re.sub(r"`(\w+)(?: \| null)?`", lambda name: _TOML_TYPES.get(name[1], name[0]), problem)
+    return f"{key}: {problem.replace('Expected', 'expected', 1)}"
+
+
+def _table_at(key: str) -> type[Table]:
+    kind: Any = msgspec.inspect.type_info(FarmFile)
+    for name in re.findall(r"[a-z]\w*", key):
+        kind = next(item.type for item in kind.fields if item.encode_name == name)
+        kind = getattr(kind, "item_type", None) or getattr(kind, "types", [kind])[0]
+    table: type[Table] = kind.cls
+    return table
+
+
+def _expected(annotation: Any) -> str:
+    if annotation is Calibrations:
+        return "a file name or { gain = 0.001, offset = 0.0 }"
+    match msgspec.inspect.type_info(annotation):
+        case msgspec.inspect.LiteralType(values=values):
+            return " or ".join(f'"{value}"' for value in values)
+        case msgspec.inspect.StrType():
+            return _TOML_TYPES["str"]
+        case msgspec.inspect.StructType():
+            return _TOML_TYPES["object"]
+    return _TOML_TYPES["float"]
+
+
+def _farm_mistakes(farm: FarmFile) -> Mistakes:
+    yield from _topic_name_mistakes("site.name", farm.site.name)
+    try:
+        ZoneInfo(farm.site.timezone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        yield "site.timezone", f'expected a name such as "Europe/Stockholm", got {farm.site.timezone!r}'
+    if farm.influxdb:
+        yield from _influxdb_mistakes(farm.influxdb.url, farm.influxdb.database)
+    for key in ("notify", "notify_maintenance"):
+        for index, url in enumerate(getattr(farm.alerts, key) or ()):
+            if "://" not in url and "${" not in url:
+                yield f"alerts.{key}[{index}]", 'expected an Apprise URL such as "ntfy://my-topic"'
+    yield from _repeats((f"silo[{index}].name", silo.name) for index, silo in enumerate(farm.silos))
+    yield from _repeats(
+        (f"silo[{i}].ladder[{j}].node", node_password_name(ladder.node))
+        for i, silo in enumerate(farm.silos)
+        for j, ladder in enumerate(silo.ladders)
+    )
+    for index, silo in enumerate(farm.silos):
+        yield from ((f"silo[{index}].{key}", mistake) for key, mistake in _silo_mistakes(silo))
+
+
+def _influxdb_mistakes(url: str, database: str) -> Mistakes:
+    try:
+        parts = urlsplit(url)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        sound = False
+    if "@" in url:
+        yield (
+            "influxdb.url",
+            "expected no login here; set SILOWATCH_INFLUXDB_TOKEN, or _USERNAME and _PASSWORD",
+        )
+    if not sound:
+        yield "influxdb.url", 'expected an address such as "http://127.0.0.1:8086"'
+    yield from _topic_name_mistakes("influxdb.database", database)
+
+
+def _silo_mistakes(silo: Silo) -> Mistakes:
+    name = silo.name
+    if not (0 < len(name) <= 64 and name.isprintable() and name == name.strip() and "\\" not in name):
+        yield (
+            "name",
+            f"expected 1 to 64 characters on one line, with no backslash or outer space, got {name!r}",
+        )
+    lines = BUNKER_LINES if silo.kind == "bunker" else TOWER_LINES
+    if silo.line_name not in lines:
+        yield "guideline", f"expected {' or '.join(map(repr, lines))}, got {silo.guideline!r}"
+    tower_keys, bunker_keys = ("diameter_m", "moisture_pct", "friction"), ("machine_tonnes",)
+    needed, foreign = (
+        (bunker_keys, (*tower_keys, "ratio"))
+        if silo.kind == "bunker"
+        else (tower_keys, (*bunker_keys, "moment_rating_knm"))
+    )
+    for key in foreign:
+        if getattr(silo, key) is not None:
+            yield key, f'not expected where kind = "{silo.kind}"'
+    for key in needed:
+        if getattr(silo, key) is None:
+            yield key, f"missing; expected a number for a {silo.kind} silo"
+    depths_m = [point.depth_m for point in silo.maker_line]
+    if len(depths_m) == 1 or depths_m != sorted(set(depths_m)):
+        yield "maker_line", "expected two or more points, each deeper than the one before"
+    for index, ladder in enumerate(silo.ladders):
+        yield from ((f"ladder[{index}].{key}", mistake) for key, mistake in _ladder_mistakes(silo, ladder))
+
+
+def _ladder_mistakes(silo: Silo, ladder: Ladder) -> Mistakes:
+    yield from _topic_name_mistakes("node", ladder.node)
+    if not ladder.probes:
+        yield "sensors", "missing; expected at least one sensor or a juice probe"
+    keys = [f"sensors[{index}]" for index in range(len(ladder.sensors))] + ["juice"]
+    probes = list(zip(keys, ladder.probes, strict=False))
+    yield from _repeats((f"{key}.channel", probe.channel) for key, probe in probes)
+    for key, probe in probes:
+        yield from _topic_name_mistakes(f"{key}.channel", probe.channel)
+        if not isinstance(probe, Sensor):
+            continue
+        if probe.height_m > silo.wall_height_m:
+            yield (
+                f"{key}.height_m",
+                f"expected at most the wall's {silo.wall_height_m} m, got {probe.height_m}",
+            )
+        if any(calibration.unit != "kPa" for calibration in probe.calibration):
+            yield f"{key}.calibration", "expected a pressure sensor's calibration, got a level probe's"
+
+
+def _topic_name_mistakes(key: str, name: str) -> Mistakes:
+    if not _TOPIC_NAME.fullmatch(name):
+        yield key, f"expected up to 64 letters, digits, '-', '_' or '.', got {name!r}"
+
+
+def _repeats(named: Iterable[tuple[str, str]]) -> Mistakes:
+    first: dict[str, str] = {}
+    for key, name in named:
+        if first.setdefault(name, key) != key:
+            yield key, f"expected a name that differs from {first[name]}"

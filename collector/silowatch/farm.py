@@ -1,0 +1,209 @@
+"""A farm as farm.toml describes it. docs/configuration.md explains each key."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from msgspec import Meta, Struct, field
+
+from silowatch.sensing.calibration import Calibration
+
+Positive = Annotated[float, Meta(gt=0, le=1e6)]
+Length = Annotated[float, Meta(gt=0, le=100)]
+Height = Annotated[float, Meta(ge=0, le=100)]
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Percent = Annotated[float, Meta(gt=0, le=100)]
+
+
+class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table of farm.toml. A misspelt key is an error, not a default."""
+
+
+class Calibrations(tuple[Calibration, ...]):
+    """A sensor's calibrations, oldest first. The first also holds before its own valid-from date."""
+
+
+class Site(Table, kw_only=True):
+    name: str
+    timezone: str = "UTC"
+    data_dir: str = "data"
+    simulated: bool = False
+    reserve_mb: Annotated[int, Meta(ge=0)] = 20
+
+
+class Mqtt(Table, kw_only=True):
+    host: str | None = None
+    port: Port = 1883
+    username: str = "collector"
+    tls: bool = False
+    ca_file: str | None = None
+    node_host: str | None = None  # the broker's address as the boards see it
+    node_port: Port | None = None
+
+
+class Wifi(Table, kw_only=True):
+    ssid: str
+    country: str | None = None
+    ntp_host: str | None = None
+
+
+class InfluxDb(Table, kw_only=True):
+    url: str
+    database: str = "silowatch"
+
+
+class Web(Table, kw_only=True):
+    host: str = "127.0.0.1"
+    port: Port = 8080
+    enabled: bool = True
+
+
+class Limits(Table, kw_only=True):
+    """What opens and closes alerts on the wall."""
+
+    watch_pct: Percent = 90.0
+    close_pct: Percent = 95.0
+    hold_s: Annotated[float, Meta(ge=0, le=86400)] = 300.0
+    pass_quiet_min: Positive = 30.0
+    standing_min: Annotated[float, Meta(ge=0, le=1440)] = 30.0
+    juice_clearance_m: Height = 1.5
+    filling_lapse_h: Positive = 72.0
+    min_pass_kpa: Positive | None = None
+    buried_kpa: Positive = 1.0
+    stuck_h: Positive = 12.0
+
+
+class Alerts(Limits, kw_only=True):
+    notify: tuple[str, ...] = ()
+    notify_maintenance: tuple[str, ...] | None = None
+    repeat_min: Positive = 15.0
+    silent_min: Positive = 10.0
+    spool_full_pct: Percent = 80.0
+    influxdb_behind_min: Positive = 15.0
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(**{name: getattr(self, name) for name in Limits.__struct_fields__})
+
+
+class TemperatureCorrection(Table, kw_only=True):
+    pct_per_c: Annotated[float, Meta(ge=-1, le=1)] = 0.36
+    reference_c: Annotated[float, Meta(ge=-20, le=60)] = 20.0
+
+
+class DriftCorrection(Table, kw_only=True):
+    pct_per_decade: Annotated[float, Meta(ge=0, le=20)]
+    reference_s: Positive = 10.0
+    loaded_at: datetime | None = None
+
+
+class Probe(Table, kw_only=True):
+    """An input of the board, with the counts at which its wiring is known to have failed."""
+
+    channel: str
+    calibration: Calibrations
+    open_below_raw: float | None = None
+    full_scale_raw: float | None = None
+
+
+class Sensor(Probe, kw_only=True):
+    height_m: Height
+    temperature_correction: TemperatureCorrection | None = None
+    drift_correction: DriftCorrection | None = None
+
+
+class Board(Table, kw_only=True):
+    """What `silowatch node flash` tells the firmware. Unset keys take the firmware's defaults."""
+
+    model: Literal["esp32", "pico2w"] = "esp32"
+    sda_pin: int | None = None
+    scl_pin: int | None = None
+    level_input: Literal["4-20mA", "analogue"] = "4-20mA"
+    shunt_ohm: Positive = 100.0
+    ds18b20_pin: int | None = None
+    ds3231: bool = False
+    spool_kib: Annotated[int, Meta(ge=32, le=16384)] = 1024
+
+
+class Ladder(Table, kw_only=True):
+    node: str
+    sensors: tuple[Sensor, ...] = ()
+    juice: Probe | None = None
+    temperature_channel: str = "temp"
+    board: Board = field(default_factory=Board)
+
+    @property
+    def probes(self) -> tuple[Probe, ...]:
+        return (*self.sensors, self.juice) if self.juice else self.sensors
+
+    @property
+    def imported(self) -> bool:
+        """Whether this stands for a file or a dipstick. No board's name can hold a slash."""
+        return "/" in self.node
+
+
+class LinePoint(Table, kw_only=True):
+    depth_m: Height
+    kpa: Positive
+
+
+class Silo(Table, kw_only=True):
+    name: str
+    kind: Literal["bunker", "tower"] = "bunker"
+    wall_height_m: Length
+    guideline: str | None = None
+    maker_line: tuple[LinePoint, ...] = ()
+    ladders: tuple[Ladder, ...] = field(default=(), name="ladder")
+    # Bunker silos
+    machine_tonnes: Annotated[float, Meta(gt=0, le=100)] | None = None
+    jbr_juice_depth_m: Height = 1.5
+    moment_rating_knm: Positive | None = None
+    # Tower silos
+    diameter_m: Length | None = None
+    moisture_pct: Annotated[float, Meta(gt=0, lt=100)] | None = None
+    friction: Annotated[float, Meta(gt=0, le=1.5)] | None = None
+    ratio: Annotated[float, Meta(gt=0, le=1)] | None = None
+
+    @property
+    def line_name(self) -> str:
+        return self.guideline or ("slu-2014" if self.kind == "bunker" else "jofriet-1982")
+
+
+class FarmFile(Table, kw_only=True):
+    site: Site
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    wifi: Wifi | None = None
+    influxdb: InfluxDb | None = None
+    web: Web = field(default_factory=Web)
+    alerts: Alerts = field(default_factory=Alerts)
+    silos: tuple[Silo, ...] = field(default=(), name="silo")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Farm:
+    path: Path
+    files: tuple[Path, ...]  # farm.toml and the calibration files that it names
+    site: Site
+    mqtt: Mqtt
+    wifi: Wifi | None
+    influxdb: InfluxDb | None
+    web: Web
+    alerts: Alerts
+    silos: tuple[Silo, ...]
+
+    @property
+    def data_dir(self) -> Path:
+        return self.path.parent / Path(self.site.data_dir).expanduser()
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.site.timezone)
+
+    @property
+    def ladders(self) -> dict[str, tuple[Silo, Ladder]]:
+        return {ladder.node: (silo, ladder) for silo in self.silos for ladder in silo.ladders}
+
+    def topic(self, node: str, leaf: str) -> str:
+        return f"silowatch/{self.site.name}/{node}/{leaf}"

@@ -1,0 +1,50 @@
+"""Passwords and tokens. They come from the environment, or else from a file `.env` beside farm.toml."""
+
+import os
+import re
+from pathlib import Path
+
+from dotenv import dotenv_values
+
+from silowatch.errors import InputError
+
+MQTT_PASSWORD = "SILOWATCH_MQTT_PASSWORD"
+WEB_PASSWORD = "SILOWATCH_WEB_PASSWORD"
+WIFI_PASSWORD = "SILOWATCH_WIFI_PASSWORD"
+INFLUXDB_TOKEN = "SILOWATCH_INFLUXDB_TOKEN"
+INFLUXDB_USERNAME = "SILOWATCH_INFLUXDB_USERNAME"
+INFLUXDB_PASSWORD = "SILOWATCH_INFLUXDB_PASSWORD"
+
+
+def node_password_name(node: str) -> str:
+    """The variable for a node's broker password: SILOWATCH_NODE_PASSWORD_NORTH_1 for north-1."""
+    plain = re.sub(r"[-.]", "_", node.upper())
+    return "SILOWATCH_NODE_PASSWORD_" + re.sub(r"[^A-Z0-9_]", lambda match: f"X{ord(match[0]):X}", plain)
+
+
+def secret(config_path: Path, name: str) -> str | None:
+    """The variable's value, or None when it is unset or empty."""
+    if value := os.environ.get(name):
+        return value
+    path = config_path.parent / ".env"
+    try:
+        return dotenv_values(path, interpolate=False, encoding="utf-8-sig").get(name) or None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: save this file as UTF-8") from None
+
+
+def node_password(config_path: Path, node: str) -> str | None:
+    """A node's own password, or else the one that all clients of the embedded broker share."""
+    return secret(config_path, node_password_name(node)) or secret(config_path, MQTT_PASSWORD)
+
+
+def expand(config_path: Path, text: str) -> str:
+    """Fill in each ${NAME}, which keeps a notification URL's token out of farm.toml."""
+
+    def value(match: re.Match[str]) -> str:
+        found = secret(config_path, match[1])
+        if found is None:
+            raise InputError(f"{config_path}: {match[0]} is set neither in the environment nor in .env")
+        return found
+
+    return re.sub(r"\$\{(\w+)\}", value, text)
