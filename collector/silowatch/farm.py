@@ -25,7 +25,7 @@ class Calibrations(tuple[Calibration, ...]):
     """A sensor's calibrations, oldest first. The first also holds before its own valid-from date."""
 
 
-class Site(Table, kw_only=True):
+class Site(Table, frozen=True, kw_only=True):
     name: str
     timezone: str = "UTC"
     data_dir: str = "data"
@@ -33,7 +33,7 @@ class Site(Table, kw_only=True):
     reserve_mb: Annotated[int, Meta(ge=0)] = 20
 
 
-class Mqtt(Table, kw_only=True):
+class Mqtt(Table, frozen=True, kw_only=True):
     host: str | None = None
     port: Port = 1883
     username: str = "collector"
@@ -43,24 +43,24 @@ class Mqtt(Table, kw_only=True):
     node_port: Port | None = None
 
 
-class Wifi(Table, kw_only=True):
+class Wifi(Table, frozen=True, kw_only=True):
     ssid: str
     country: str | None = None
     ntp_host: str | None = None
 
 
-class InfluxDb(Table, kw_only=True):
+class InfluxDb(Table, frozen=True, kw_only=True):
     url: str
     database: str = "silowatch"
 
 
-class Web(Table, kw_only=True):
+class Web(Table, frozen=True, kw_only=True):
     host: str = "127.0.0.1"
     port: Port = 8080
     enabled: bool = True
 
 
-class Limits(Table, kw_only=True):
+class Limits(Table, frozen=True, kw_only=True):
     """What opens and closes alerts on the wall."""
 
     watch_pct: Percent = 90.0
@@ -75,7 +75,7 @@ class Limits(Table, kw_only=True):
     stuck_h: Positive = 12.0
 
 
-class Alerts(Limits, kw_only=True):
+class Alerts(Limits, frozen=True, kw_only=True):
     notify: tuple[str, ...] = ()
     notify_maintenance: tuple[str, ...] | None = None
     repeat_min: Positive = 15.0
@@ -88,18 +88,18 @@ class Alerts(Limits, kw_only=True):
         return Limits(**{name: getattr(self, name) for name in Limits.__struct_fields__})
 
 
-class TemperatureCorrection(Table, kw_only=True):
+class TemperatureCorrection(Table, frozen=True, kw_only=True):
     pct_per_c: Annotated[float, Meta(ge=-1, le=1)] = 0.36
     reference_c: Annotated[float, Meta(ge=-20, le=60)] = 20.0
 
 
-class DriftCorrection(Table, kw_only=True):
+class DriftCorrection(Table, frozen=True, kw_only=True):
     pct_per_decade: Annotated[float, Meta(ge=0, le=20)]
     reference_s: Positive = 10.0
     loaded_at: datetime | None = None
 
 
-class Probe(Table, kw_only=True):
+class Probe(Table, frozen=True, kw_only=True):
     """An input of the board, with the counts at which its wiring is known to have failed."""
 
     channel: str
@@ -108,13 +108,13 @@ class Probe(Table, kw_only=True):
     full_scale_raw: float | None = None
 
 
-class Sensor(Probe, kw_only=True):
+class Sensor(Probe, frozen=True, kw_only=True):
     height_m: Height
     temperature_correction: TemperatureCorrection | None = None
     drift_correction: DriftCorrection | None = None
 
 
-class Board(Table, kw_only=True):
+class Board(Table, frozen=True, kw_only=True):
     """What `silowatch node flash` tells the firmware. Unset keys take the firmware's defaults."""
 
     model: Literal["esp32", "pico2w"] = "esp32"
@@ -127,7 +127,7 @@ class Board(Table, kw_only=True):
     spool_kib: Annotated[int, Meta(ge=32, le=16384)] = 1024
 
 
-class Ladder(Table, kw_only=True):
+class Ladder(Table, frozen=True, kw_only=True):
     node: str
     sensors: tuple[Sensor, ...] = ()
     juice: Probe | None = None
@@ -144,12 +144,12 @@ class Ladder(Table, kw_only=True):
         return "/" in self.node
 
 
-class LinePoint(Table, kw_only=True):
+class LinePoint(Table, frozen=True, kw_only=True):
     depth_m: Height
     kpa: Positive
 
 
-class Silo(Table, kw_only=True):
+class Silo(Table, frozen=True, kw_only=True):
     name: str
     kind: Literal["bunker", "tower"] = "bunker"
     wall_height_m: Length
@@ -171,7 +171,7 @@ class Silo(Table, kw_only=True):
         return self.guideline or ("slu-2014" if self.kind == "bunker" else "jofriet-1982")
 
 
-class FarmFile(Table, kw_only=True):
+class FarmFile(Table, frozen=True, kw_only=True):
     site: Site
     mqtt: Mqtt = field(default_factory=Mqtt)
     wifi: Wifi | None = None

@@ -69,7 +69,7 @@ def connect(
             raise ServiceError(f"the broker at {host}:{port} does not answer; check the login and mqtt.tls")
         if refusals:
             raise ServiceError(
-                f"the broker at {host}:{port} refused the login ({refusals[0]}); check {secrets.MQTT_PASSWORD}"
+                f"the broker at {host}:{port} refused: {refusals[0]}; check {secrets.MQTT_PASSWORD}"
             )
         yield client
     finally:

@@ -1,0 +1,160 @@
+"""The two forms in which the journal holds batches: one by one, and packed by column in blocks.
+
+A column is stored as differences, byte plane by byte plane, under zlib. Counts move little from one reading
+to the next, so the high planes are nearly empty and a reading costs one or two bytes. Nothing is rounded.
+"""
+
+import zlib
+from collections.abc import Collection, Sequence
+from itertools import chain
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from silowatch.messages import Batch
+
+Times = NDArray[np.int64]
+Values = NDArray[np.float64]
+Series = tuple[Times, Values]
+
+NO_CLOCK = -(2**61)
+_FLOATS = 0  # in a column's first byte, which otherwise counts its byte planes
+
+
+class StoredBatch(msgspec.Struct, array_like=True, gc=False):
+    t_ms: int | None
+    up_ms: int
+    dt_ms: int
+    raw: dict[str, list[float | None]]
+
+
+class _Channel(msgspec.Struct, array_like=True):
+    lengths: bytes
+    values: bytes
+    failed: bytes  # the positions of null readings
+
+
+class _Block(msgspec.Struct, array_like=True):
+    """Each column has a value for each batch. Starts count from the block's own, so that it can move."""
+
+    start_ms: bytes
+    dt_ms: bytes
+    channels: dict[str, _Channel]
+    seq: bytes = b""
+    t_ms: bytes = b""
+    up_ms: bytes = b""
+
+
+decode_batch = msgspec.msgpack.Decoder(StoredBatch).decode
+_decode_block = msgspec.msgpack.Decoder(_Block).decode
+
+
+def encode_batch(batch: Batch) -> bytes:
+    return msgspec.msgpack.encode((batch.t_ms, batch.up_ms, batch.dt_ms, batch.raw))
+
+
+def batch_series(
+    starts_ms: Sequence[int], batches: Sequence[StoredBatch], channels: Collection[str] | None
+) -> dict[str, Series]:
+    dt_ms = np.array([batch.dt_ms for batch in batches], dtype=np.int64)
+    return {
+        channel: (_times(np.array(starts_ms, dtype=np.int64), dt_ms, lengths), values)
+        for channel, (lengths, values) in _columns(batches, channels).items()
+    }
+
+
+def pack_batches(starts_ms: Sequence[int], seqs: Sequence[int], batches: Sequence[StoredBatch]) -> bytes:
+    starts = np.array(starts_ms, dtype=np.int64)
+    t_ms = np.array([NO_CLOCK if batch.t_ms is None else batch.t_ms for batch in batches], dtype=np.int64)
+    up_ms = np.array([batch.up_ms for batch in batches], dtype=np.int64)
+    starts -= starts.min()
+    block = _Block(
+        start_ms=_pack_integers(starts),
+        dt_ms=_pack_integers(np.array([batch.dt_ms for batch in batches], dtype=np.int64)),
+        channels={name: _pack_channel(*column) for name, column in _columns(batches, None).items()},
+        seq=_pack_integers(np.array(seqs, dtype=np.int64)),
+        # Both clocks run with the starts, so what is left of them is nearly constant.
+        t_ms=_pack_integers(t_ms - starts),
+        up_ms=_pack_integers(up_ms - starts),
+    )
+    return msgspec.msgpack.encode(block)
+
+
+def pack_series(channel: str, t_ms: Times, values: Values) -> bytes:
+    """A block of readings in time order that came in no batches."""
+    ones = np.ones(len(t_ms), dtype=np.int64)
+    channels = {channel: _pack_channel(ones, values)}
+    return msgspec.msgpack.encode(_Block(_pack_integers(t_ms - t_ms[0]), _pack_integers(ones), channels))
+
+
+def block_series(start_ms: int, body: bytes, channels: Collection[str] | None) -> dict[str, Series]:
+    block = _decode_block(body)
+    starts_ms, dt_ms = _unpack_integers(block.start_ms) + start_ms, _unpack_integers(block.dt_ms)
+    return {
+        name: (_times(starts_ms, dt_ms, _unpack_integers(channel.lengths)), _unpack_values(channel))
+        for name, channel in block.channels.items()
+        if channels is None or name in channels
+    }
+
+
+def _columns(
+    batches: Sequence[StoredBatch], channels: Collection[str] | None
+) -> dict[str, tuple[NDArray[np.int64], Values]]:
+    names = set(chain.from_iterable(batch.raw for batch in batches))
+    columns = {}
+    for name in sorted(names if channels is None else names.intersection(channels)):
+        lists = [batch.raw.get(name, ()) for batch in batches]
+        lengths = np.array([len(values) for values in lists], dtype=np.int64)
+        columns[name] = lengths, np.array(list(chain.from_iterable(lists)), dtype=np.float64)
+    return columns
+
+
+def _times(starts_ms: Times, dt_ms: NDArray[np.int64], lengths: NDArray[np.int64]) -> Times:
+    if lengths.max() <= 1:
+        return starts_ms[lengths == 1]
+    firsts = np.cumsum(lengths) - lengths
+    t_ms: Times = np.repeat(starts_ms - firsts * dt_ms, lengths)
+    return t_ms + np.arange(len(t_ms)) * np.repeat(dt_ms, lengths)
+
+
+def _pack_channel(lengths: NDArray[np.int64], values: Values) -> _Channel:
+    failed = np.isnan(values)
+    good = values[~failed]
+    if np.array_equal(good, np.round(good)) and np.all(np.abs(good) < 2**53):
+        packed = _pack_integers(good.astype(np.int64))
+    else:
+        packed = bytes([_FLOATS]) + zlib.compress(good.astype("<f8").tobytes())
+    return _Channel(_pack_integers(lengths), packed, _pack_integers(np.flatnonzero(failed)))
+
+
+def _unpack_values(channel: _Channel) -> Values:
+    if channel.values[:1] == bytes([_FLOATS]):
+        good = np.frombuffer(zlib.decompress(channel.values[1:]), dtype="<f8").copy()
+    else:
+        good = _unpack_integers(channel.values).astype(np.float64)
+    failed = _unpack_integers(channel.failed)
+    return np.insert(good, failed - np.arange(len(failed)), np.nan) if len(failed) else good
+
+
+def _pack_integers(integers: NDArray[np.int64]) -> bytes:
+    if not len(integers):
+        return b""
+    steps = np.diff(integers, prepend=integers[0])
+    zigzag = ((steps << 1) ^ (steps >> 63)).astype("<u8")
+    width = max(1, (int(zigzag.max()).bit_length() + 7) // 8)
+    planes = zigzag.view(np.uint8).reshape(-1, 8)[:, :width].T
+    first = int(integers[0]).to_bytes(8, "little", signed=True)
+    return bytes([width]) + first + zlib.compress(planes.tobytes(), 3)
+
+
+def _unpack_integers(packed: bytes) -> NDArray[np.int64]:
+    if not packed:
+        return np.empty(0, dtype=np.int64)
+    planes = np.frombuffer(zlib.decompress(packed[9:]), dtype=np.uint8).reshape(packed[0], -1)
+    zigzag = planes[0].astype(np.uint64)
+    for index in range(1, len(planes)):
+        zigzag |= planes[index].astype(np.uint64) << np.uint64(8 * index)
+    steps = (zigzag >> np.uint64(1)).view(np.int64) ^ -(zigzag & np.uint64(1)).view(np.int64)
+    steps[0] = int.from_bytes(packed[1:9], "little", signed=True)
+    return np.cumsum(steps)

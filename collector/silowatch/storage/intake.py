@@ -1,0 +1,91 @@
+"""Writing what ladders send into the journal, each batch once."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import msgspec
+
+from silowatch.messages import Batch
+from silowatch.storage import blocks
+from silowatch.storage.journal import Journal
+from silowatch.storage.nodes import note_readings
+from silowatch.storage.placement import Boot, find_boot, save_boot
+from silowatch.storage.set_aside import set_aside
+
+
+def append_batches(journal: Journal, batches: Sequence[tuple[str, Batch]], received_ms: int) -> None:
+    """Store (node, batch) pairs in one transaction. Those that were stored before are passed over."""
+    by_boot: dict[tuple[str, str], list[Batch]] = defaultdict(list)
+    for node, batch in batches:
+        by_boot[node, batch.boot].append(batch)
+    with journal.writing():
+        for (node, name), group in by_boot.items():
+            _append_boot(journal, find_boot(journal, node, name), group, received_ms)
+
+
+def _append_boot(journal: Journal, boot: Boot, batches: list[Batch], received_ms: int) -> None:
+    before = replace(boot)
+    new, repeated = _mark_seen(journal, boot.id, batches)
+    rows = []
+    for batch in new:
+        start_ms, floating = boot.place(batch, received_ms)
+        if batch.readings:
+            placed = (floating, start_ms, start_ms + batch.span_ms, batch.readings)
+            rows.append((boot.node, boot.id, *placed, batch.seq, received_ms, blocks.encode_batch(batch)))
+    journal.db.executemany("INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+    if rows:
+        journal.note_change(boot.node, min(row[3] for row in rows), "readings")
+    if boot != before:
+        save_boot(journal, boot)
+    channels = {channel for batch in new for channel in batch.raw}
+    note_readings(journal, boot.node, channels, sum(batch.readings for batch in new), received_ms)
+    if repeated:
+        _set_aside_conflicts(journal, boot, repeated, received_ms)
+
+
+def _mark_seen(journal: Journal, boot_id: int, batches: list[Batch]) -> tuple[list[Batch], list[Batch]]:
+    """Split batches into new and repeated. Seen numbers are kept as runs, so a boot needs about one row."""
+    lowest, highest = min(batch.seq for batch in batches), max(batch.seq for batch in batches)
+    near = (
+        "FROM seen WHERE boot_id = ?1 AND first_seq <= ?3 + 1 AND first_seq >= "
+        "coalesce((SELECT max(first_seq) FROM seen WHERE boot_id = ?1 AND first_seq <= ?2), 0)"
+    )
+    runs = journal.rows(f"SELECT first_seq, last_seq {near} ORDER BY 1", boot_id, lowest, highest)
+    firsts = [first for first, _ in runs]
+    new: dict[int, Batch] = {}
+    repeated = []
+    for batch in batches:
+        index = bisect_right(firsts, batch.seq) - 1
+        if batch.seq in new or (index >= 0 and batch.seq <= runs[index][1]):
+            repeated.append(batch)
+        else:
+            new[batch.seq] = batch
+    merged: list[list[int]] = []
+    for first, last in sorted([*runs, *((seq, seq) for seq in new)]):
+        if merged and first == merged[-1][2] + 1:
+            merged[-1][2] = last
+        else:
+            merged.append([boot_id, first, last])
+    if new:
+        journal.run(f"DELETE {near}", boot_id, lowest, highest)
+        journal.db.executemany("INSERT INTO seen VALUES (?, ?, ?)", merged)
+    return list(new.values()), repeated
+
+
+def _set_aside_conflicts(journal: Journal, boot: Boot, repeated: list[Batch], received_ms: int) -> None:
+    """A sender that reuses a number for other readings would otherwise lose them without a word."""
+    seqs = [batch.seq for batch in repeated]
+    query = "SELECT seq, body FROM batches WHERE node = ? AND boot_id = ? AND seq BETWEEN ? AND ?"
+    bodies = dict(journal.rows(query, boot.node, boot.id, min(seqs), max(seqs)))
+    for batch in repeated:
+        if batch.seq not in bodies:
+            continue
+        stored = blocks.decode_batch(bodies[batch.seq])
+        # A node with a full spool resends a batch with fewer readings.
+        if batch.readings >= sum(map(len, stored.raw.values())) and (
+            stored.up_ms != batch.up_ms or stored.raw != batch.raw
+        ):
+            reason = f"boot {batch.boot} has used seq {batch.seq} before, for other readings"
+            set_aside(journal, boot.node, reason, msgspec.json.encode(batch), received_ms)

@@ -1,0 +1,131 @@
+"""The journal: one SQLite file that holds every raw batch, the logbook and what is derived from them."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from silowatch.errors import InputError
+
+FILE_NAME = "journal.sqlite"
+FORMAT_VERSION = 1
+APPLICATION_ID = 0x53494C4F  # "SILO"
+BUSY_TIMEOUT_S = 60
+
+# "readings" are new from a board, so an exceedance among them is news. "moved" readings have left a place.
+Cause = Literal["readings", "imported", "moved"]
+
+
+class Journal:
+    """A connection to the journal, for one thread at a time. Any number may be open, in any process."""
+
+    def __init__(self, data_dir: Path, *, durable: bool = True) -> None:
+        """Without `durable`, a power cut may undo the last commits: right only for what can be derived."""
+        data_dir.mkdir(parents=True, exist_ok=True)
+        self.path = data_dir / FILE_NAME
+        try:
+            self.db = sqlite3.connect(
+                self.path, timeout=BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
+            )
+        except sqlite3.OperationalError as error:
+            raise InputError(f"{self.path}: {error}; check the folder's permissions") from None
+        try:
+            if not check_format(self.db, self.path):
+                self._create()
+            self.db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            self.db.execute("PRAGMA journal_size_limit = 8388608")
+        except BaseException:
+            self.db.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.db.close()
+
+    def writing(self) -> AbstractContextManager[None]:
+        return self._transaction("BEGIN IMMEDIATE")
+
+    def reading(self) -> AbstractContextManager[None]:
+        """One consistent view for several queries."""
+        return self._transaction("BEGIN")
+
+    def rows(self, query: str, *parameters: object) -> list[Any]:
+        return self.db.execute(query, parameters).fetchall()
+
+    def value(self, query: str, *parameters: object) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.rows(query, *parameters)
+        return rows[0][0] if rows else None
+
+    def run(self, statement: str, *parameters: object) -> sqlite3.Cursor:
+        return self.db.execute(statement, parameters)
+
+    def setting(self, name: str) -> Any:
+        return self.value("SELECT value FROM settings WHERE name = ?", name)
+
+    def set_setting(self, name: str, value: object) -> None:
+        self.run("INSERT OR REPLACE INTO settings VALUES (?, ?)", name, value)
+
+    def note_change(self, node: str, from_ms: int, cause: Cause) -> None:
+        """Say that what was derived from this node's readings is out of date from a time on."""
+        self.run("INSERT INTO changes (node, from_ms, cause) VALUES (?, ?, ?)", node, from_ms, cause)
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[None]:
+        if self.db.in_transaction:
+            yield
+            return
+        self.db.execute(begin)
+        try:
+            yield
+            self.db.commit()
+        except BaseException:
+            self.db.rollback()
+            raise
+
+    def _create(self) -> None:
+        self.db.execute("PRAGMA auto_vacuum = INCREMENTAL")
+        while True:
+            try:
+                self.db.execute("PRAGMA journal_mode = WAL")
+                break
+            except sqlite3.OperationalError as error:
+                # SQLite does not wait for this lock, which another process that is starting may hold.
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise
+                time.sleep(0.05)
+        with self.writing():
+            if check_format(self.db, self.path):
+                return
+            for statement in Path(__file__).with_name("schema.sql").read_text("utf-8").split(";\n"):
+                self.db.execute(statement)
+            self.db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            self.db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def check_format(db: sqlite3.Connection, path: Path) -> bool:
+    """True for a journal that this release reads and False for an empty file. Anything else is refused."""
+    try:
+        application_id, version, tables = db.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path}: not a silowatch journal, or a damaged one ({error})") from None
+    if not tables and not version:
+        return False
+    if application_id != APPLICATION_ID:
+        raise InputError(f"{path}: not a silowatch journal")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: journal format {version} is newer than this release's {FORMAT_VERSION}; upgrade silowatch"
+        )
+    return True

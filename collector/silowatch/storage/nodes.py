@@ -1,0 +1,56 @@
+"""What the journal knows of each node: its channels, when it was last heard and its own status."""
+
+import json
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import msgspec
+
+from silowatch.messages import NodeStatus
+from silowatch.storage.journal import Journal
+
+MAX_LISTED_CHANNELS = 256
+
+
+@dataclass(frozen=True)
+class NodeRecord:
+    channels: tuple[str, ...] = ()
+    readings: int = 0
+    heard_ms: int | None = None  # when a batch last arrived
+    status: NodeStatus | None = None
+    status_ms: int | None = None
+
+
+def read_nodes(journal: Journal) -> dict[str, NodeRecord]:
+    return {
+        node: NodeRecord(tuple(json.loads(channels)), readings, heard_ms, _status(status), status_ms)
+        for node, channels, readings, heard_ms, status, status_ms in journal.rows("SELECT * FROM nodes")
+    }
+
+
+def note_readings(
+    journal: Journal, node: str, channels: Collection[str], readings: int, heard_ms: int | None
+) -> None:
+    known = json.loads(journal.value("SELECT channels FROM nodes WHERE node = ?", node) or "[]")
+    known += sorted(set(channels).difference(known))
+    journal.run(
+        "INSERT INTO nodes (node, channels, readings, heard_ms) VALUES (?1, ?2, ?3, ?4)"
+        " ON CONFLICT (node) DO UPDATE SET channels = ?2, readings = readings + ?3, heard_ms = ?4",
+        *(node, json.dumps(known if "/" in node else known[:MAX_LISTED_CHANNELS]), readings, heard_ms),
+    )
+
+
+def note_status(journal: Journal, node: str, status: NodeStatus, received_ms: int) -> None:
+    previous = _status(journal.value("SELECT status FROM nodes WHERE node = ?", node))
+    if previous and not status.online:  # a last will says nothing else, so the rest still stands
+        status = msgspec.structs.replace(previous, online=False)
+    if status != previous:  # the broker repeats a retained status at each connection
+        journal.run(
+            "INSERT INTO nodes (node, status, status_ms) VALUES (?1, ?2, ?3)"
+            " ON CONFLICT (node) DO UPDATE SET status = ?2, status_ms = ?3",
+            *(node, msgspec.json.encode(status).decode(), received_ms),
+        )
+
+
+def _status(text: str | None) -> NodeStatus | None:
+    return msgspec.json.decode(text, type=NodeStatus) if text else None
