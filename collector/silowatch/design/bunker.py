@@ -1,0 +1,205 @@
+"""Pressures and bending moments on the wall of a bunker silo.
+
+Sources: von Wachenfelt et al. (2014) and SLU report 2013:16, which give the guideline "slu-2014" and
+quote the one before it, "jbr-1995".
+
+Depths are in m below the packed surface and moments in kNm per metre of wall. Every function works
+elementwise and passes NaN through. A negative depth counts as the surface. Below `MAX_DEPTH_M` the lines
+are extended, and `range_notes` says so.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from silowatch.errors import InputError
+
+MAX_DEPTH_M = 4.0
+JBR_JUICE_DEPTH_M = 1.5
+MEASURED_MACHINES_TONNES = (10.36, 14.5)
+
+IMPACT_KN_PER_M = 4.0
+MIN_SURCHARGE_KPA = 2.0
+MAX_CRACK_WIDTH_MM = 0.3
+
+_KN_PER_TONNE = 10.0  # as in the papers' tables
+_MIN_POINT_LOAD_KN = 6.0
+_SAFETY_CLASS_1 = 0.83
+
+
+class _Machine(NamedTuple):
+    share_of_weight: float
+    depth_m: float
+    spacing_m: float
+
+
+_MACHINES = {"slu-2014": _Machine(0.15, 0.5, 2.2), "jbr-1995": _Machine(0.10, 0.6, 2.5)}
+GUIDELINES = tuple(_MACHINES)
+
+
+def filling_pressure_kpa(depth_m: ArrayLike) -> NDArray[np.float64]:
+    """Characteristic pressure of the silage during filling, without the machine (2014, Table 6, note a)."""
+    return 4 + 3 * _below(depth_m)
+
+
+def storage_pressure_kpa(depth_m: ArrayLike) -> NDArray[np.float64]:
+    """Characteristic pressure after filling, juice included (2014, Table 6, note b).
+
+    The slope below 2 m is 5 kPa/m, as in both papers' tables. The report's section 5.4.1 misprints it as 4.
+    """
+    return 9 + 2 * _below(depth_m) + 3 * _below(depth_m, 2.0)
+
+
+def jbr_pressure_kpa(depth_m: ArrayLike, juice_depth_m: ArrayLike = JBR_JUICE_DEPTH_M) -> NDArray[np.float64]:
+    """Characteristic pressure by JBR, with juice from `juice_depth_m` below the surface (report, 5.2.2)."""
+    return 7.5 + 2.5 * _below(depth_m) + 7.5 * _below(depth_m, juice_depth_m)
+
+
+def floor_pressure_kpa(depth_m: ArrayLike) -> NDArray[np.float64]:
+    """Characteristic vertical pressure under `depth_m` of grass or maize silage (report, 5.4.3)."""
+    return 7.5 * _below(depth_m)
+
+
+def point_load_kn(machine_tonnes: ArrayLike, guideline: str = "slu-2014") -> NDArray[np.float64]:
+    """Each of the two horizontal point loads of the packing machine, at least 6 kN (report, 5.4.1)."""
+    weight_kn = _KN_PER_TONNE * np.asarray(machine_tonnes, dtype=float)
+    return np.maximum(_machine(guideline).share_of_weight * weight_kn, _MIN_POINT_LOAD_KN)
+
+
+def load_width_m(depth_m: ArrayLike, guideline: str = "slu-2014") -> NDArray[np.float64]:
+    """Length of wall that carries one point load: spread 1:1, without overlap, at least 1 m (2014, Fig. 8)."""
+    machine = _machine(guideline)
+    arm_m = _below(depth_m, machine.depth_m)
+    return np.maximum(arm_m + np.minimum(arm_m, machine.spacing_m / 2), 1.0)
+
+
+def machine_pressure_kpa(
+    depth_m: ArrayLike, machine_tonnes: ArrayLike, guideline: str = "slu-2014"
+) -> NDArray[np.float64]:
+    """Design pressure of a pass 0.1 m from the wall: the point load over its width.
+
+    This is our reading of Fig. 7 of the 2014 paper. Above the point load it keeps its value there.
+    """
+    return point_load_kn(machine_tonnes, guideline) / load_width_m(depth_m, guideline)
+
+
+def filling_moment_knm(depth_m: ArrayLike) -> NDArray[np.float64]:
+    """Characteristic moment of `filling_pressure_kpa` on a cantilever wall."""
+    z = _below(depth_m)
+    return 4 * z**2 / 2 + 3 * z**3 / 6
+
+
+def storage_moment_knm(depth_m: ArrayLike) -> NDArray[np.float64]:
+    """Characteristic moment of `storage_pressure_kpa` on a cantilever wall."""
+    z = _below(depth_m)
+    return 9 * z**2 / 2 + 2 * z**3 / 6 + 3 * _below(depth_m, 2.0) ** 3 / 6
+
+
+def jbr_moment_knm(depth_m: ArrayLike, juice_depth_m: ArrayLike = JBR_JUICE_DEPTH_M) -> NDArray[np.float64]:
+    """Characteristic moment of `jbr_pressure_kpa` on a cantilever wall."""
+    z = _below(depth_m)
+    return 7.5 * z**2 / 2 + 2.5 * z**3 / 6 + 7.5 * _below(depth_m, juice_depth_m) ** 3 / 6
+
+
+def machine_moment_knm(
+    depth_m: ArrayLike, machine_tonnes: ArrayLike, guideline: str = "slu-2014"
+) -> NDArray[np.float64]:
+    """Characteristic moment of the packing machine (report, Tables 2 and 3)."""
+    arm_m = _below(depth_m, _machine(guideline).depth_m)
+    return machine_pressure_kpa(depth_m, machine_tonnes, guideline) * arm_m
+
+
+class LoadCases(NamedTuple):
+    """The moment of each load case. The wall is designed for the larger."""
+
+    with_machine_knm: NDArray[np.float64]
+    silage_alone_knm: NDArray[np.float64]
+
+
+def load_cases(
+    depth_m: ArrayLike,
+    machine_tonnes: ArrayLike,
+    guideline: str = "slu-2014",
+    *,
+    ultimate: bool,
+    juice_depth_m: ArrayLike = JBR_JUICE_DEPTH_M,
+) -> LoadCases:
+    """The two load cases of the ultimate or the serviceability limit state (report, 5.2.2 and 5.3.1).
+
+    By "slu-2014" these are filling and storage, since juice and machine never act together.
+    `juice_depth_m` applies to "jbr-1995" only.
+    """
+    machine = machine_moment_knm(depth_m, machine_tonnes, guideline)
+    if guideline == "jbr-1995":
+        silage = jbr_moment_knm(depth_m, juice_depth_m)
+        leading = 1.3 if ultimate else 1.0
+        return LoadCases(silage + leading * machine, leading * silage)
+    permanent, variable = (1.35 * _SAFETY_CLASS_1, 1.5 * _SAFETY_CLASS_1) if ultimate else (1.0, 1.0)
+    return LoadCases(
+        permanent * filling_moment_knm(depth_m) + variable * machine, permanent * storage_moment_knm(depth_m)
+    )
+
+
+def ultimate_moment_knm(
+    depth_m: ArrayLike,
+    machine_tonnes: ArrayLike,
+    guideline: str = "slu-2014",
+    *,
+    juice_depth_m: ArrayLike = JBR_JUICE_DEPTH_M,
+) -> NDArray[np.float64]:
+    """Design moment in the ultimate limit state, safety class 1 (2014, Tables 6 and 7)."""
+    cases = load_cases(depth_m, machine_tonnes, guideline, ultimate=True, juice_depth_m=juice_depth_m)
+    return np.maximum(cases.with_machine_knm, cases.silage_alone_knm)
+
+
+def serviceability_moment_knm(
+    depth_m: ArrayLike,
+    machine_tonnes: ArrayLike,
+    guideline: str = "slu-2014",
+    *,
+    juice_depth_m: ArrayLike = JBR_JUICE_DEPTH_M,
+) -> NDArray[np.float64]:
+    """Moment under which cracks must stay within `MAX_CRACK_WIDTH_MM` (report, Table 7)."""
+    cases = load_cases(depth_m, machine_tonnes, guideline, ultimate=False, juice_depth_m=juice_depth_m)
+    return np.maximum(cases.with_machine_knm, cases.silage_alone_knm)
+
+
+def impact_moment_knm(
+    depth_m: ArrayLike, machine_tonnes: ArrayLike, impact_height_m: ArrayLike = 0.0
+) -> NDArray[np.float64]:
+    """Moment of the accidental case: filling, the machine and its impact, unfactored (report, 5.4.4).
+
+    The report gives the impact, 4 kN/m on the guard, but not where it acts. `impact_height_m` is the
+    height above the packed surface.
+    """
+    arm_m = _below(depth_m) + np.asarray(impact_height_m, dtype=float)
+    return filling_moment_knm(depth_m) + machine_moment_knm(depth_m, machine_tonnes) + IMPACT_KN_PER_M * arm_m
+
+
+def surcharge_kpa(traffic_kpa: ArrayLike = 0.0) -> NDArray[np.float64]:
+    """Load on the ground outside the wall: the traffic, but at least 2 kPa (report, 5.4.5)."""
+    return np.maximum(np.asarray(traffic_kpa, dtype=float), MIN_SURCHARGE_KPA)
+
+
+def range_notes(depth_m: float, machine_tonnes: float | None = None) -> list[str]:
+    """Where the guidelines are used beyond the measurements behind them."""
+    notes = []
+    if depth_m > MAX_DEPTH_M:
+        notes.append(f"the guidelines cover depths to {MAX_DEPTH_M:g} m: the lines are extended below that")
+    if machine_tonnes is not None and machine_tonnes > MEASURED_MACHINES_TONNES[1]:
+        notes.append(
+            f"the heaviest machine measured weighed {MEASURED_MACHINES_TONNES[1]:g} t:"
+            f" the load of {machine_tonnes:g} t is extended from that"
+        )
+    return notes
+
+
+def _below(depth_m: ArrayLike, level_m: ArrayLike = 0.0) -> NDArray[np.float64]:
+    return np.maximum(np.asarray(depth_m, dtype=float) - np.asarray(level_m, dtype=float), 0.0)
+
+
+def _machine(guideline: str) -> _Machine:
+    if guideline not in _MACHINES:
+        raise InputError(f"unknown guideline {guideline!r}: use {' or '.join(GUIDELINES)}")
+    return _MACHINES[guideline]

@@ -1,0 +1,103 @@
+"""Design lines for the lateral pressure on the wall of a tower silo.
+
+`TOWER_LINES` names them:
+
+- "jofriet-1982": the bilinear line for top unloading. It runs from zero at the surface through Janssen's
+  pressure at mid-height to Janssen's pressure at the floor with 1.2 times the mean density.
+- "jofriet-1986": the line for bottom unloading. The bilinear line with an impact factor that grows from 1
+  at mid-height to 1.25 at the floor, and a step up to 1.2 times the vertical pressure over the lowest D/6.
+- "janssen": Janssen's formula with the mean density. An expected pressure, with no margin.
+- "cfbc": the Canadian Farm Building Code of 1977, 4.8 + 0.58 z D^0.55. The only one above zero at the
+  surface, and the only one that needs neither moisture nor friction.
+
+The mean density is that of 30-day haylage by lamina analysis. All are fibre pressures: add
+`liquid_pressure_kpa` below the juice level. Every function works elementwise and passes NaN through.
+A negative depth counts as the surface, and below the floor the lines are extended.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from silowatch.design import haylage
+from silowatch.design.haylage import GRAVITY_M_S2, PRESSURE_RATIO, Tower, janssen_vertical_kpa
+from silowatch.errors import InputError
+
+TOWER_LINES = ("jofriet-1982", "jofriet-1986", "janssen", "cfbc")
+JUICE_KG_M3 = 1000.0
+
+# Peak pressure over (mean unit weight x diameter), by wall friction: Jofriet (1986), Eqs. 6 and 5.
+_PEAK_FRICTIONS, _PEAK_FACTORS = (0.3, 0.5), (2.1, 1.45)
+
+
+def tower_line_kpa(
+    line: str,
+    depth_m: ArrayLike,
+    *,
+    diameter_m: float,
+    height_m: float,
+    moisture_pct: float,
+    friction: float,
+    ratio: float | None = None,
+) -> NDArray[np.float64]:
+    """Lateral fibre pressure of one of `TOWER_LINES`, for silage `height_m` high. `ratio` defaults to 0.5."""
+    tower = Tower(diameter_m, height_m, moisture_pct, friction, PRESSURE_RATIO if ratio is None else ratio)
+    return line_kpa(line, tower, depth_m)
+
+
+def line_kpa(
+    line: str, tower: Tower, depth_m: ArrayLike, unit_weight_kn_m3: float | None = None
+) -> NDArray[np.float64]:
+    """Lateral fibre pressure of one of `TOWER_LINES`. Give the mean unit weight for other crops than haylage."""
+    z = np.maximum(np.asarray(depth_m, dtype=float), 0.0)
+    if line not in TOWER_LINES:
+        raise InputError(f"unknown design line {line!r}: use one of {', '.join(TOWER_LINES)}")
+    if line == "cfbc":
+        return 4.8 + 0.58 * z * float(tower.diameter_m**0.55)
+    weight = haylage.mean_unit_weight_kn_m3(tower) if unit_weight_kn_m3 is None else unit_weight_kn_m3
+    if line == "janssen":
+        return tower.ratio * janssen_vertical_kpa(tower, z, weight)
+    half_m = tower.height_m / 2
+    middle_kpa = tower.ratio * janssen_vertical_kpa(tower, half_m, weight)
+    floor_vertical_kpa = janssen_vertical_kpa(tower, tower.height_m, 1.2 * weight)
+    floor_kpa = (1.25 if line == "jofriet-1986" else 1.0) * tower.ratio * floor_vertical_kpa
+    bilinear_kpa = np.where(
+        z <= half_m, middle_kpa * z / half_m, middle_kpa + (floor_kpa - middle_kpa) * (z / half_m - 1)
+    )
+    if line == "jofriet-1982":
+        return bilinear_kpa
+    at_unloader = z > tower.height_m - tower.diameter_m / 6
+    return np.where(at_unloader, np.maximum(1.2 * floor_vertical_kpa, bilinear_kpa), bilinear_kpa)
+
+
+def unloader_peak_kpa(tower: Tower, unit_weight_kn_m3: float | None = None) -> float:
+    """Peak pressure where the arch over the unloader meets the wall (Jofriet 1986, Eqs. 5 and 6).
+
+    The paper gives wall frictions of 0.3 and 0.5. We take the peak as a power of the friction through both.
+    """
+    weight = haylage.mean_unit_weight_kn_m3(tower) if unit_weight_kn_m3 is None else unit_weight_kn_m3
+    power = np.log(_PEAK_FACTORS[1] / _PEAK_FACTORS[0]) / np.log(_PEAK_FRICTIONS[1] / _PEAK_FRICTIONS[0])
+    factor = _PEAK_FACTORS[0] * (max(tower.friction, 0.1) / _PEAK_FRICTIONS[0]) ** power
+    return float(factor * weight * tower.diameter_m)
+
+
+def liquid_pressure_kpa(head_m: ArrayLike) -> NDArray[np.float64]:
+    """Hydrostatic pressure `head_m` below the juice level, and zero above it."""
+    return np.maximum(np.asarray(head_m, dtype=float), 0.0) * JUICE_KG_M3 * GRAVITY_M_S2 / 1000
+
+
+def saturation_depth_m(moisture_pct: float, diameter_m: float) -> float:
+    """Depth below which the Canadian code of 1990 takes silage as saturated (Tang and Jofriet 1989, Eq. 1)."""
+    return max(160 - 2 * moisture_pct - diameter_m, 0.0)
+
+
+def range_notes(line: str, tower: Tower) -> list[str]:
+    """Where a design line is used beyond its paper."""
+    notes = [] if line == "cfbc" else haylage.range_notes(tower)
+    if line == "cfbc" and tower.moisture_pct > 65 and tower.friction < 0.5:
+        notes.append("wet haylage on a smooth wall can exceed the Canadian code's line")
+    if line == "jofriet-1986":
+        if not 0.3 <= tower.friction <= 0.5 or tower.ratio != PRESSURE_RATIO:
+            notes.append("the 1986 paper covers wall frictions of 0.3-0.5 and a pressure ratio of 0.5")
+        if not 2.66 <= tower.height_m / tower.diameter_m <= 4.17:
+            notes.append("the 1986 paper covers silos 2.67-4.17 times as high as wide")
+    return notes
