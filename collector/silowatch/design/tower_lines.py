@@ -15,10 +15,14 @@ The mean density is that of 30-day haylage by lamina analysis. All are fibre pre
 A negative depth counts as the surface, and below the floor the lines are extended.
 """
 
+import math
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from silowatch.design import haylage
+from silowatch.design.arrays import Array, at_least
+from silowatch.design.checks import LOWEST_HEIGHT_M
 from silowatch.design.haylage import GRAVITY_M_S2, PRESSURE_RATIO, Tower, janssen_vertical_kpa
 from silowatch.errors import InputError
 
@@ -38,17 +42,21 @@ def tower_line_kpa(
     moisture_pct: float,
     friction: float,
     ratio: float | None = None,
-) -> NDArray[np.float64]:
-    """Lateral fibre pressure of one of `TOWER_LINES`, for silage `height_m` high. `ratio` defaults to 0.5."""
+) -> Array:
+    """Lateral fibre pressure of one of `TOWER_LINES`, for silage `height_m` high. `ratio` defaults to 0.5.
+
+    An empty silo counts as one with 1 cm of silage, and an unknown height gives NaN.
+    """
+    if math.isnan(height_m):
+        return np.full(np.shape(depth_m), np.nan)
+    height_m = LOWEST_HEIGHT_M if 0 <= height_m < LOWEST_HEIGHT_M else height_m
     tower = Tower(diameter_m, height_m, moisture_pct, friction, PRESSURE_RATIO if ratio is None else ratio)
     return line_kpa(line, tower, depth_m)
 
 
-def line_kpa(
-    line: str, tower: Tower, depth_m: ArrayLike, unit_weight_kn_m3: float | None = None
-) -> NDArray[np.float64]:
-    """Lateral fibre pressure of one of `TOWER_LINES`. Give the mean unit weight for other crops than haylage."""
-    z = np.maximum(np.asarray(depth_m, dtype=float), 0.0)
+def line_kpa(line: str, tower: Tower, depth_m: ArrayLike, unit_weight_kn_m3: float | None = None) -> Array:
+    """Lateral fibre pressure of one of `TOWER_LINES`. For other crops, give the mean unit weight."""
+    z = at_least(depth_m, 0.0)
     if line not in TOWER_LINES:
         raise InputError(f"unknown design line {line!r}: use one of {', '.join(TOWER_LINES)}")
     if line == "cfbc":
@@ -72,7 +80,8 @@ def line_kpa(
 def unloader_peak_kpa(tower: Tower, unit_weight_kn_m3: float | None = None) -> float:
     """Peak pressure where the arch over the unloader meets the wall (Jofriet 1986, Eqs. 5 and 6).
 
-    The paper gives wall frictions of 0.3 and 0.5. We take the peak as a power of the friction through both.
+    The paper gives wall frictions of 0.3 and 0.5. We take the peak as a power of the friction through both,
+    held constant below a friction of 0.1.
     """
     weight = haylage.mean_unit_weight_kn_m3(tower) if unit_weight_kn_m3 is None else unit_weight_kn_m3
     power = np.log(_PEAK_FACTORS[1] / _PEAK_FACTORS[0]) / np.log(_PEAK_FRICTIONS[1] / _PEAK_FRICTIONS[0])
@@ -80,13 +89,13 @@ def unloader_peak_kpa(tower: Tower, unit_weight_kn_m3: float | None = None) -> f
     return float(factor * weight * tower.diameter_m)
 
 
-def liquid_pressure_kpa(head_m: ArrayLike) -> NDArray[np.float64]:
+def liquid_pressure_kpa(head_m: ArrayLike) -> Array:
     """Hydrostatic pressure `head_m` below the juice level, and zero above it."""
-    return np.maximum(np.asarray(head_m, dtype=float), 0.0) * JUICE_KG_M3 * GRAVITY_M_S2 / 1000
+    return at_least(head_m, 0.0) * JUICE_KG_M3 * GRAVITY_M_S2 / 1000
 
 
 def saturation_depth_m(moisture_pct: float, diameter_m: float) -> float:
-    """Depth below which the Canadian code of 1990 takes silage as saturated (Tang and Jofriet 1989, Eq. 1)."""
+    """Depth of saturation by the Canadian code of 1990 (Tang and Jofriet 1989, Eq. 1)."""
     return max(160 - 2 * moisture_pct - diameter_m, 0.0)
 
 

@@ -1,0 +1,106 @@
+"""`silowatch design consolidation`."""
+
+import argparse
+
+from silowatch.cli.design_output import add_number, add_report_output, print_report
+from silowatch.cli.options import number
+from silowatch.design.drained_tower import DrainedTower, Load
+from silowatch.design.wet_silage import CROPS, SATURATION_CRITERIA, WetSilage
+from silowatch.errors import InputError
+from silowatch.research import design_plots
+
+_Entry = tuple[float, float, float | None]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_number(parser, "--diameter", "M", "inside the wall", required=True)
+    record = parser.add_mutually_exclusive_group(required=True)
+    record.add_argument(
+        "--load",
+        type=_entry,
+        action="append",
+        metavar="DAY:TONNES[:PCT]",
+        help="what was put in on a day, counted from 1; give it once for each load",
+    )
+    add_number(parser, "--moisture", "PCT", "in % of the wet mass, for loads that give none")
+    parser.add_argument("--crop", choices=CROPS, default="maize", help="the density model (default: maize)")
+    add_number(parser, "--height", "M", "of the wall, to be told if the silage would not fit")
+    add_number(parser, "--friction", "MU", "on the wall", DrainedTower.friction)
+    add_number(parser, "--ratio", "K", "lateral over vertical pressure", DrainedTower.ratio)
+    add_number(parser, "--drain-width", "M", "of the ring drain; 0 closes it", DrainedTower.drain_width_m)
+    add_number(parser, "--drain-from-wall", "M", "its distance from the wall", DrainedTower.drain_from_wall_m)
+    add_number(parser, "--days", "N", "time to simulate", 30)
+    add_number(parser, "--step", "DAYS", "time step", 0.1)
+    add_number(parser, "--lamina", "M", "greatest thickness of a loose lamina", 1)
+    add_number(parser, "--profile", "DAY", "write the wall pressure by height at the end of this day")
+    add_report_output(parser)
+
+    assumed = parser.add_argument_group("assumptions", "The 1989 paper does not give these.")
+    assumed.add_argument(
+        "--saturation", choices=SATURATION_CRITERIA, default=WetSilage.saturation, help="default: %(default)s"
+    )
+    add_number(assumed, "--gas", "PCT", "of the volume, at saturation", WetSilage.gas_pct)
+    add_number(assumed, "--solids", "KG_M3", "density of the solids", WetSilage.solids_kg_m3)
+    add_number(assumed, "--conductivity", "M_S", "vertical, at a void ratio of 5", WetSilage.conductivity_m_s)
+    add_number(
+        assumed,
+        "--conductivity-decades",
+        "N",
+        "powers of ten per unit of void ratio",
+        WetSilage.conductivity_decades,
+    )
+    add_number(assumed, "--anisotropy", "N", "horizontal over vertical conductivity", WetSilage.anisotropy)
+    parser.set_defaults(handler=_run)
+
+
+def _entry(text: str) -> _Entry:
+    parts = text.split(":")
+    if len(parts) not in (2, 3):
+        raise argparse.ArgumentTypeError(f"expected DAY:TONNES or DAY:TONNES:MOISTURE, got {text!r}")
+    return number(parts[0]), number(parts[1]), number(parts[2]) if len(parts) == 3 else None
+
+
+def _loads(arguments: argparse.Namespace) -> list[Load]:
+    loads = []
+    for day, tonnes, own_pct in arguments.load:
+        moisture_pct = arguments.moisture if own_pct is None else own_pct
+        if moisture_pct is None:
+            raise InputError(f"the load on day {day:g} has no moisture: give --moisture")
+        loads.append(Load(day, tonnes, moisture_pct))
+    return loads
+
+
+def _tower(given: argparse.Namespace) -> DrainedTower:
+    silage = WetSilage(
+        crop=CROPS[given.crop],
+        saturation=given.saturation,
+        gas_pct=given.gas,
+        solids_kg_m3=given.solids,
+        conductivity_m_s=given.conductivity,
+        conductivity_decades=given.conductivity_decades,
+        anisotropy=given.anisotropy,
+    )
+    return DrainedTower(
+        given.diameter, given.friction, given.ratio, given.drain_width, given.drain_from_wall, silage
+    )
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from silowatch.design.consolidation import State, simulate
+    from silowatch.design.consolidation_report import history_report, profile_report, state_on
+
+    states = simulate(
+        _tower(arguments),
+        _loads(arguments),
+        days=arguments.days,
+        step_days=arguments.step,
+        lamina_m=arguments.lamina,
+    )
+    if arguments.profile is None:
+        report, shown = history_report(states, arguments.height), max(states, key=State.peak)
+    else:
+        report = profile_report(states, arguments.profile, arguments.height)
+        shown = state_on(states, arguments.profile)
+    if arguments.plot:
+        design_plots.save(design_plots.consolidation_figure(states, shown), arguments.plot)
+    print_report(arguments, report)
