@@ -1,1 +1,5 @@
 """The MicroPython program of a silowatch ladder."""
+
+from ladder import board
+
+board.run()

@@ -1,0 +1,62 @@
+"""Wires the firmware to simulated parts."""
+
+import random
+
+from ladder.clock import Clock
+from ladder.node import Node
+from ladder.settings import Settings
+from rig import chips
+from rig.signals import Signal
+from rig.timers import SwitchingTimer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class _TrueClock(Clock):
+    """Knows virtual time, and is deaf to the real time in the collector's acks."""
+
+    def observe(self, source: str, earliest_ms: int, doubt_ms: int) -> None:
+        self.source = source
+
+
+class Bench:
+    def __init__(self, folder: str, plan: "dict[str, Any]") -> None:
+        random.seed(plan["seed"])
+        self.start_ms: int = plan["start_ms"]
+        self.timer = SwitchingTimer(plan["first_tick"])
+        self.link_timer = SwitchingTimer(plan["first_tick"])
+        self.wlan = chips.Wlan()
+        self._signals = {
+            name: Signal(f"{folder}/{name}.knots", noise) for name, noise in plan["noise"].items()
+        }
+        settings = Settings(plan["settings"])
+        for host in (settings.host, settings.ntp_host or settings.host):
+            # Names under .test go to the loopback name server, and can exist nowhere else.
+            if host != "127.0.0.1" and not host.endswith(".test"):
+                raise ValueError("a simulated board stays on this computer, and will not reach for " + host)
+        clock = (_TrueClock if plan["virtual"] else Clock)(self.timer)
+        if plan["virtual"]:
+            clock.offset_ms = self.start_ms
+        names = ("p1", "p2", "p3", "p4")
+        converters = {
+            0x48: chips.Ads1115(self.timer, lambda pin: self._counts(names[pin])),
+            0x49: chips.Ads1115(self.timer, lambda pin: 0 if pin else self._counts("juice")),
+        }
+        self.node = Node(
+            settings,
+            clock=clock,
+            link_clock=Clock(self.link_timer),
+            i2c=chips.I2cBus(converters),
+            wire=chips.Ds18b20(self.timer, lambda: self._counts("temp")) if "temp" in self._signals else None,
+            wlan=self.wlan,
+            spool_folder=folder + "/flash/spool",
+            reset_cause="power on",
+        )
+
+    def now_ms(self) -> int:
+        return self.start_ms + self.timer.now_us() // 1000
+
+    def _counts(self, name: str) -> int:
+        return self._signals[name].counts(self.now_ms())

@@ -1,0 +1,114 @@
+"""Keeps a session with the broker open. No step waits for the network."""
+
+import select
+import socket
+
+from ladder.clock import Clock
+from ladder.faults import describe
+from ladder.mqtt import Session
+from ladder.settings import Settings
+from ladder.wifi import Backoff, Wifi
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
+    from ladder.hardware import Stream
+
+_WILL = b'{"v":1,"online":false}'
+_CONNECT_MS = 15_000
+_PING_MS = 15_000
+_SILENCE_MS = 30_000
+_FAILURES_TO_REJOIN = 8  # a radio can claim to be connected long after it has stopped passing packets
+_IN_PROGRESS = (115, 119)  # EINPROGRESS on most ports, and on the ESP32
+
+
+class Link:
+    def __init__(
+        self, settings: Settings, wifi: Wifi, clock: Clock, on_message: "Callable[[bytes, bytes], None]"
+    ) -> None:
+        self.session: Session | None = None  # set while batches can be sent
+        self.sessions = 0
+        self._settings, self._wifi, self._clock, self._on_message = settings, wifi, clock, on_message
+        self._backoff = Backoff(1000, 30_000)
+        self._stream: Stream | None = None
+        self._steps: Iterator[None] | None = None
+
+    def step(self, now_ms: int) -> None:
+        try:
+            if not self._wifi.is_up(now_ms):
+                if self._steps:
+                    raise OSError("Wi-Fi is down")
+            elif self._steps:
+                next(self._steps)
+            elif now_ms >= self._backoff.due_ms:
+                self._steps = self._run()
+        except (OSError, ValueError, MemoryError) as error:  # TLS refuses a certificate with ValueError
+            self.drop(error, now_ms)
+
+    def drop(self, cause: Exception, now_ms: int) -> None:
+        print("broker:", describe(cause))
+        stream, self._stream, self._steps, self.session = self._stream, None, None, None
+        self._backoff.fail(now_ms)
+        if self._backoff.failures % _FAILURES_TO_REJOIN == 0:
+            self._wifi.leave()
+        try:
+            if stream:
+                stream.close()
+        except OSError as error:
+            print("broker:", describe(error))
+
+    def _run(self) -> "Iterator[None]":
+        settings = self._settings
+        address = yield from self._wifi.look_up(settings.host)
+        plain = self._stream = socket.socket()
+        plain.setblocking(False)
+        try:
+            plain.connect(socket.getaddrinfo(address, settings.port)[0][-1])
+        except OSError as error:
+            if error.errno not in _IN_PROGRESS:
+                raise
+        poller = select.poll()
+        poller.register(plain, select.POLLOUT)
+        yield from self._wifi.wait(lambda: poller.poll(0), _CONNECT_MS)
+        if settings.ca_pem:
+            self._stream = _secure(plain, settings.host, settings.ca_pem)
+        session = Session(self._stream, self._on_message)
+        session.open(
+            f"silowatch.{settings.site}.{settings.node}",
+            (settings.username or settings.node, settings.password) if settings.password else None,
+            (settings.topic("status"), _WILL),
+            (settings.topic("ack"), settings.topic("command")),
+        )
+        yield from self._wifi.wait(
+            lambda: session.send() and session.receive() and session.subscribed, _CONNECT_MS
+        )
+        print("broker: connected")
+        self.session = session
+        self.sessions += 1
+        yield from self._serve(session)
+
+    def _serve(self, session: Session) -> "Iterator[None]":
+        opened_ms = heard_ms = pinged_ms = self._clock.up_ms()
+        while True:
+            now_ms = self._clock.up_ms()
+            if session.receive():
+                heard_ms = now_ms
+                # Not at once: two boards with one name would throw each other out every second.
+                if now_ms - opened_ms > _PING_MS:
+                    self._backoff.failures = 0
+            if now_ms - heard_ms > _SILENCE_MS:
+                raise OSError("the broker has gone silent")
+            if session.send() and now_ms - pinged_ms >= _PING_MS:
+                pinged_ms = now_ms
+                session.ping()
+            yield
+
+
+def _secure(plain: "Stream", host: str, ca_pem: str) -> "Stream":
+    import tls  # late, since it costs memory
+
+    context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+    context.verify_mode = tls.CERT_REQUIRED
+    context.load_verify_locations(ca_pem.encode())
+    return context.wrap_socket(plain, server_hostname=host, do_handshake_on_connect=False)

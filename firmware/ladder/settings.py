@@ -1,0 +1,51 @@
+"""The settings that `silowatch node flash` writes to the board."""
+
+import json
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Settings:
+    """The class holds the defaults."""
+
+    site = ""
+    node = ""
+    channels = ("p1", "p2", "p3", "p4", "juice")
+    move_counts: "int | None" = None
+    spool_kib = 1024
+    flashed_ms = 0
+
+    i2c_bus = 0
+    sda_pin = 21
+    scl_pin = 22
+    level_input = "4-20mA"
+    shunt_milliohm = 100_000
+    ds18b20_pin: "int | None" = None
+    ds3231 = False
+
+    ssid = ""
+    wifi_password = ""
+    country: "str | None" = None
+    dns_port = 53
+    ntp_host: "str | None" = None
+    ntp_port = 123
+
+    host = ""
+    port = 1883
+    username: "str | None" = None
+    password: "str | None" = None
+    ca_pem: "str | None" = None  # TLS is on when there is a certificate to check the broker against
+
+    def __init__(self, values: "dict[str, Any]") -> None:
+        for key, value in values.items():
+            setattr(self, key, value)
+
+    def topic(self, leaf: str) -> bytes:
+        return f"silowatch/{self.site}/{self.node}/{leaf}".encode()
+
+
+def load(path: str) -> Settings:
+    with open(path, "rb") as file:
+        return Settings(json.loads(file.read()))

@@ -1,0 +1,4 @@
+from ladder import hardware
+from machine import Pin
+
+def OneWire(pin: Pin, /) -> hardware.OneWire: ...
