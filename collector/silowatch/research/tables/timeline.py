@@ -1,0 +1,159 @@
+"""Finding a table's time columns and reading them as Unix milliseconds."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from silowatch.research.tables.cells import CLOCK, match_moment, quoted, tidy
+from silowatch.research.tables.dates import ClockTimes, match_clock, offset_ms, read_clock, read_dates
+from silowatch.research.tables.layout import TIME_WORDS
+from silowatch.research.tables.numbers import Floats, read_numbers, read_quantity, unit_of
+from silowatch.research.tables.table import Column, Table, headings
+from silowatch.research.tables.units import TO_MS
+from silowatch.research.tables.zones import to_utc_ms
+from silowatch.times import DAY_MS, SECOND_MS, parse_time
+
+_SERIAL_OF_1970 = 25569  # spreadsheets count days from the end of 1899
+_SERIAL_DAYS = (32874, 73051)  # 1990 to 2100
+_UNIX_MS = (631e9, 7258e9)  # 1990 to 2200
+
+
+@dataclass(frozen=True)
+class Timeline:
+    t_ms: NDArray[np.int64]  # 0 in a bad row
+    columns: list[Column]
+
+
+def read_timeline(table: Table, zone: tzinfo | None) -> Timeline:
+    """The time of each row. `zone` holds where neither the file nor the user names one.
+
+    With no zone, only the spans between rows are wanted, and the first row may be any time.
+    """
+    column, clock = _find_columns(table)
+    if column.mostly(match_moment):
+        times = read_dates(table, column, spans_only=zone is None)
+        if clock and (times.wall_ms[~table.bad] % DAY_MS).any():
+            clock = None
+        t_ms = _placed(table, times, column, clock, zone)
+    elif column.mostly(_is_clock):
+        t_ms = _from_start(table, _over_midnights(table, column), column, zone)
+    else:
+        t_ms = _from_numbers(table, column, clock, zone)
+    table.reject_cells(~(np.abs(t_ms) <= _UNIX_MS[1]), column, "a time")
+    return Timeline(np.where(table.bad, 0, t_ms).round().astype(np.int64), [column, *filter(None, [clock])])
+
+
+def _is_clock(text: str) -> bool:
+    return bool(CLOCK.fullmatch(tidy(text)))
+
+
+def _named_time(column: Column) -> bool:
+    return bool(column.words & TIME_WORDS) or column.unit in TO_MS
+
+
+def _find_columns(table: Table) -> tuple[Column, Column | None]:
+    """The column of dates or elapsed times, and a column of times of day that may complete it."""
+    named = [column for column in table.columns if _named_time(column)]
+    dated = [column for column in table.columns if column.mostly(match_moment)]
+    clocks = [column for column in table.columns if column.mostly(_is_clock)]
+    counted = [column for column in named if column.numeric]
+    if table.options.time_column:
+        found = [table.column(table.options.time_column)]
+    elif dated:
+        found = [column for column in dated if column in named] or dated
+    else:
+        found = [column for column in counted if column.words & TIME_WORDS] or counted or clocks or named
+    if not found:
+        raise table.error(f"no column of times among {headings(table.columns)}; name it with --time-column")
+    column = found[0]
+    if len(found) > 1:
+        table.notes.append(f"took times from {quoted(column.name)}; --time-column chooses another")
+    if column in dated:
+        clocks += [other for other in named if other.unit is None and other.mostly(match_clock)]
+    return column, next((clock for clock in clocks if clock is not column), None)
+
+
+def _placed(
+    table: Table, times: ClockTimes, column: Column, clock: Column | None, zone: tzinfo | None
+) -> Floats:
+    if clock:
+        of_day = read_clock(table, clock)
+        times = ClockTimes(times.wall_ms + of_day.wall_ms, of_day.offset_ms)
+    local = np.isnan(times.offset_ms) & ~table.bad
+    stated = table.options.timezone or _zone_in(f"{column.heading} {clock.heading if clock else ''}")
+    if zone and not stated and local.any():
+        table.notes.append(f"took times to be in {zone}; --timezone says otherwise")
+    local_ms = to_utc_ms(table, np.where(local, times.wall_ms, np.nan), stated or zone or UTC)
+    return np.where(local, local_ms, times.wall_ms - times.offset_ms)
+
+
+def _zone_in(heading: str) -> tzinfo | None:
+    match = re.search(
+        r"(?<![a-z])(?:UTC|GMT)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])", tidy(heading), re.IGNORECASE
+    )
+    if not match or np.isnan(offset := offset_ms(match[0])):
+        return None
+    return timezone(timedelta(milliseconds=offset))
+
+
+def _over_midnights(table: Table, column: Column) -> Floats:
+    if not column.mostly(lambda cell: cell.count(":") == 2):
+        raise table.error(f"{quoted(column.name)} could be hours:minutes or minutes:seconds; write hh:mm:ss")
+    t_ms = read_clock(table, column).wall_ms
+    known = t_ms[~table.bad]
+    t_ms[~table.bad] += DAY_MS * np.cumsum(np.diff(known, prepend=known[:1]) < -DAY_MS / 2)
+    return t_ms
+
+
+def _from_numbers(table: Table, column: Column, clock: Column | None, zone: tzinfo | None) -> Floats:
+    unit = table.options.time_unit or unit_of(column)
+    if unit:
+        t_ms = read_quantity(table, column, TO_MS, table.options.time_unit, flag="--time-unit")
+    else:
+        values = read_numbers(table, column)
+        unit = _unnamed_unit(table, column, values[~np.isnan(values)], wants_dates=bool(zone or clock))
+        t_ms = values * TO_MS[unit]
+    known = t_ms[~np.isnan(t_ms)]
+    middle_ms = float(np.median(known)) if len(known) else 0.0
+    if unit == "d" and _within(middle_ms / DAY_MS, _SERIAL_DAYS):
+        wall_ms = (t_ms - _SERIAL_OF_1970 * DAY_MS).round()
+        table.reject_cells(~((wall_ms >= 0) & (wall_ms <= _UNIX_MS[1])), column, "a date")
+        return _placed(table, ClockTimes(wall_ms, np.full(len(t_ms), np.nan)), column, clock, zone)
+    if zone and _within(middle_ms, _UNIX_MS) and not table.options.start:
+        table.reject_cells(t_ms < _UNIX_MS[0], column, "a Unix time")
+        return t_ms
+    return _from_start(table, t_ms, column, zone)
+
+
+def _unnamed_unit(table: Table, column: Column, values: Floats, *, wants_dates: bool) -> str:
+    middle = float(np.median(values)) if len(values) else 0.0
+    if _within(middle, _UNIX_MS):
+        return "ms"
+    if _within(middle, (19700101, 22001231)) and wants_dates and not table.options.start:
+        raise table.error(f"{quoted(column.name)} looks like yyyymmdd; write dates such as 2026-06-12")
+    if _within(middle, _SERIAL_DAYS) and not table.options.start:
+        if wants_dates and values.min() > _SERIAL_DAYS[0] / 2:
+            return "d"
+        if np.ptp(values) < 0.009 * (len(values) - 1):  # faster than 100 Hz, if these were seconds
+            raise table.error(
+                f"{quoted(column.name)} could be seconds or spreadsheet dates; use --time-unit s or d"
+            )
+    if not _within(middle * SECOND_MS, _UNIX_MS):
+        table.notes.append(f"took {quoted(column.name)} to be seconds; --time-unit says otherwise")
+    return "s"
+
+
+def _within(value: float, bounds: tuple[float, float]) -> bool:
+    return bounds[0] <= value <= bounds[1]
+
+
+def _from_start(table: Table, t_ms: Floats, column: Column, zone: tzinfo | None) -> Floats:
+    if zone is None or np.isnan(t_ms).all():
+        return t_ms
+    if not table.options.start:
+        raise table.error(f"{quoted(column.name)} holds no dates; give the first row's time with --start")
+    start_ms = parse_time(table.options.start, table.options.timezone or zone)
+    return np.asarray(t_ms - t_ms[~np.isnan(t_ms)][0] + start_ms)

@@ -1,0 +1,57 @@
+"""Units, and finding them in a column's heading."""
+
+import re
+import unicodedata
+
+KPA_PER_PSI = 6.894757293
+TO_KPA = {
+    "kPa": 1.0, "Pa": 1e-3, "hPa": 0.1, "MPa": 1e3, "psi": KPA_PER_PSI, "psf": KPA_PER_PSI / 144,
+    "bar": 100.0, "mbar": 0.1, "mmHg": 0.1333224, "kgf/cm2": 98.0665,
+    "mH2O": 9.80665, "cmH2O": 0.0980665, "mmH2O": 0.00980665, "inH2O": 0.2490889,
+}  # fmt: skip
+TO_METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+TO_MS = {"ms": 1.0, "s": 1e3, "min": 60e3, "h": 3600e3, "d": 86400e3}
+FORCES = ("N", "kN", "lbf", "kg")
+_OTHERS = ("°C", "°F", "V", "mV", "mA", "ohm", "%", "counts")
+
+_SPELLINGS = {
+    "kPa": "kn/m2 kn/m^2 kilopascal kilopascals", "Pa": "n/m2 n/m^2 pascal", "psi": "psig lb/in2 lbf/in2",
+    "kgf/cm2": "kg/cm2", "m": "meter meters metre metres", "ft": "feet foot", "in": "inch inches",
+    "cm": "centimeter centimeters centimetre centimetres",
+    "mm": "millimeter millimeters millimetre millimetres",
+    "ms": "msec millis milliseconds", "s": "sec secs second seconds sek sekunder", "min": "minute minutes",
+    "h": "hr hrs hour hours", "d": "day days", "°C": "degc celsius", "°F": "degf", "V": "volt volts",
+    "%": "pct percent", "counts": "count",
+}  # fmt: skip
+_UNITS = {unit.lower(): unit for unit in (*TO_KPA, *TO_METRES, *TO_MS, *FORCES, *_OTHERS)} | {
+    spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()
+}
+_SERIAL_NUMBERS = re.compile(r"\s*\((?:LGR|SEN) S/N[^)]*\)")
+_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+
+
+def unit_named(text: str) -> str | None:
+    return _UNITS.get(unicodedata.normalize("NFKC", text).lower().replace(" ", ""))
+
+
+def words_of(text: str) -> list[str]:
+    """`Pressure (kPa)`, `pressure_kpa` and `PRESSURE KPA` have the same words."""
+    return re.findall(r"[^\W_]+|#", unicodedata.normalize("NFKC", text).casefold())
+
+
+def split_heading(heading: str) -> tuple[str, str | None]:
+    """A column's name and unit. A unit in brackets or after a comma is no part of the name."""
+    text = _SERIAL_NUMBERS.sub("", heading)
+    for bracket in reversed(list(_BRACKETS.finditer(text))):
+        if unit := unit_named(bracket[1]):
+            return (text[: bracket.start()] + text[bracket.end() :]).strip() or text, unit
+    name, comma, tail = text.rpartition(",")
+    if comma and name.strip() and (unit := unit_named(tail)):
+        return name.strip(), unit
+    # "LevelCm" and "level in cm" end in a unit, but "sensor N" and "sensor D" only in a letter.
+    bare = _BRACKETS.sub("", text).strip()
+    for ending in re.finditer(r"(?:^|(?<=[\s_./-])|(?<=[a-z]{3})(?=[A-Z]))(?=(.{1,12})$)", bare):
+        unit = unit_named(ending[1])
+        if unit and (len(ending[1]) > 1 or unit in ("m", "%") or (unit in TO_MS and ending[1].islower())):
+            return text, unit
+    return text, None
