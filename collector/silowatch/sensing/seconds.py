@@ -92,17 +92,20 @@ def _without_glitches(t_ms: Integers, kpa: Floats) -> Floats:
     has_before, has_after = close[i + 1], close[i + 2]
     # The newest reading has one neighbour only, and must not raise an alarm on its own either.
     before, after = np.where(has_before, i - 1, i + 1), np.where(has_after, i + 1, i - 1)
-    excess = kpa[i] - np.median((kpa[before], kpa[i], kpa[after]), axis=0)
-    bend = np.sign(excess) * (step[i] * has_before - step[i + 3] * has_after)
+    low, high = np.minimum(kpa[before], kpa[after]), np.maximum(kpa[before], kpa[after])
+    nearest = np.minimum(np.maximum(kpa[i], low), high)
+    excess, side = np.abs(kpa[i] - nearest), np.sign(kpa[i] - nearest)
+    rising, falling = side * step[i] * has_before, -side * step[i + 3] * has_after
     # The sparser the readings, the more of a true pulse hides between two of them.
     spacing_s = np.maximum(np.abs(t_ms[i] - t_ms[before]), np.abs(t_ms[after] - t_ms[i])) / 1000
-    allowed = _GLITCH_KPA + (1 + 3 * spacing_s) * np.maximum(bend - _BEND_NOISE_KPA, 0)
+    allowed = _GLITCH_KPA + (1 + 3 * spacing_s) * np.maximum(rising + falling - _BEND_NOISE_KPA, 0)
     # A single neighbour is believed only if the reading beyond it agrees with it.
     beyond = np.where(has_before, i, i + 3)
-    outvoted = (has_before & has_after) | (close[beyond] & (np.abs(step[beyond]) < np.abs(excess) / 2))
-    glitch = outvoted & (np.abs(excess) > allowed)
+    outvoted = (has_before & has_after) | (close[beyond] & (np.abs(step[beyond]) < excess / 2))
+    between_glitches = np.maximum(rising, falling) < -excess / 2
+    glitch = outvoted & (excess > allowed) & ~between_glitches
     cleared = kpa.copy()
-    cleared[i[glitch]] = (kpa[before[glitch]] + kpa[after[glitch]]) / 2
+    cleared[i[glitch]] = nearest[glitch]
     return cleared
 
 

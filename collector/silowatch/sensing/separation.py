@@ -15,14 +15,18 @@ from silowatch.sensing.separation_floor import GAP_MS, floor_kpa
 from silowatch.sensing.separation_rests import REST_MS, Flags, resting_silage, runs
 
 REACH_MS = 420_000
-"""The static value at a time, and a pass that peaks then, depend only on rows this close to it."""
+"""The static value at a time, and a pass that peaks then, depend only on rows this close to it.
+
+At the worst, a load of LASTING_MS has another axle beside it (26 s), whose level is read 9 s further on,
+smoothed (8 s) and set against a floor that looks LASTING_MS + GAP_MS beyond that: 413 s.
+"""
 DEFAULT_MIN_PASS_KPA = 0.5
 
 _LONE_MS = 15_000
 _SMOOTHING_MS = 8000
 _FLANK_MS = (2000, 8000)
 _AXLE_GAP_MS = 4000
-_AXLE_MS = 20_000
+_AXLE_MS = 22_000
 _AFTER_GAP_MS = 360_000
 _STEADY_KPA = 0.3
 _QUANTUM_KPA = 2.0**-20
@@ -84,14 +88,16 @@ def separate_seconds(seconds: Seconds, *, min_pass_kpa: float = DEFAULT_MIN_PASS
     # How far noise lifts a row above the floor: further when the row has few readings to average.
     band = 0.4 * min(min_pass_kpa, 2.0) * (1 + 1 / np.sqrt(seconds.count))
     # Every stretch of LASTING_MS touches the floor, which bounds the length of a run and so the reach.
-    raised = (seconds.top_kpa - floor > band) & (kpa > floor)
-    static = _smoothed(t_ms, kpa, floor, quiet=kpa - floor <= band)
+    quiet = seconds.top_kpa - floor <= band
+    raised = ~quiet & (kpa > floor)
+    static = _smoothed(t_ms, kpa, floor, quiet)
     if not raised.any():
         return Separation(t_ms, static, [])
 
     first, last = runs(raised, joined)
     brief = np.zeros(len(t_ms), dtype=bool)
-    brief[raised] = (t_ms[last] - t_ms[first] <= _AXLE_MS).repeat(last - first + 1)
+    around_ms = np.concatenate(([t_ms[0] - GAP_MS], t_ms, [t_ms[-1] + GAP_MS]))
+    brief[raised] = (around_ms[last + 2] - around_ms[first] <= _AXLE_MS).repeat(last - first + 1)
     long = t_ms[last] - t_ms[first] >= REST_MS
     loaded = raised.copy()
     if long.any():
@@ -108,7 +114,7 @@ def separate_seconds(seconds: Seconds, *, min_pass_kpa: float = DEFAULT_MIN_PASS
     return Separation(t_ms, static, _passes(seconds, loads, is_pass, brief))
 
 
-def _smoothed(t_ms: Integers, kpa: Floats, floor: Floats, *, quiet: Flags) -> Floats:
+def _smoothed(t_ms: Integers, kpa: Floats, floor: Floats, quiet: Flags) -> Floats:
     """Average the noise out of quiet rows. Only their height above the floor is averaged: steps stay."""
     # Whole numbers, because a running sum of floats would depend on where the data begins.
     height = (np.where(quiet, kpa - floor, 0.0) / _QUANTUM_KPA).astype(np.int64)
@@ -160,11 +166,11 @@ def _measure(
     previous, following = np.maximum(first - 1, 0), np.minimum(last + 1, len(t_ms) - 1)
     # The foot of a pulse hides in the band, or under stress that stays, so look a little beyond it.
     flank_ms = np.minimum(np.maximum(t_ms[top] - t_ms[first], _FLANK_MS[0]), _FLANK_MS[1])
-    earliest = np.minimum(t_ms.searchsorted(t_ms[first] - flank_ms - 1000), previous)
-    unloaded = np.where(loaded, np.inf, static)
-    before = np.minimum.reduceat(unloaded, np.array((earliest, previous + 1 - ~began)).T.ravel())[::2]
-    before = np.where(began, before, floor[first])
-    after = np.where(ended, static[following], before)
+    earliest = t_ms.searchsorted(t_ms[first] - flank_ms - 1000)
+    before = np.minimum.reduceat(static, np.array((earliest, first)).T.ravel())[::2]
+    before = np.where(earliest < first, before, np.where(began, seconds.mean_kpa[previous], floor[first]))
+    soon = t_ms[following] - t_ms[last] <= _FLANK_MS[1]
+    after = np.where(ended, np.where(soon, static[following], seconds.mean_kpa[following]), before)
     # A load that is still there after a gap was a step.
     resumes = ~ended & (following > last) & (t_ms[following] - t_ms[first] <= _AFTER_GAP_MS)
     beyond = np.where(resumes, seconds.mean_kpa[following], after)
