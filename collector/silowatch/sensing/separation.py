@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from silowatch.sensing.seconds import Floats, Integers, Seconds, summarise
-from silowatch.sensing.separation_floor import GAP_MS, floor_kpa
+from silowatch.sensing.separation_floor import GAP_MS, floor_kpa, rows_within
 from silowatch.sensing.separation_rests import REST_MS, Flags, resting_silage, runs
 
 REACH_MS = 420_000
@@ -119,7 +119,7 @@ def _smoothed(t_ms: Integers, kpa: Floats, floor: Floats, quiet: Flags) -> Float
     # Whole numbers, because a running sum of floats would depend on where the data begins.
     height = (np.where(quiet, kpa - floor, 0.0) / _QUANTUM_KPA).astype(np.int64)
     sums, counts = np.concatenate(([0], height.cumsum())), np.concatenate(([0], quiet.cumsum()))
-    start, stop = t_ms.searchsorted(t_ms - _SMOOTHING_MS), t_ms.searchsorted(t_ms + _SMOOTHING_MS, "right")
+    start, stop = rows_within(t_ms, _SMOOTHING_MS)
     mean = (sums[stop] - sums[start]) / np.maximum(counts[stop] - counts[start], 1)
     return np.where(quiet, kpa + (mean - height) * _QUANTUM_KPA, kpa)
 

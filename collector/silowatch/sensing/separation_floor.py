@@ -11,6 +11,8 @@ GAP_MS = 70_000
 
 # Nodes send 10 s of quiet before any movement, so data that falls sooner began in the middle of a pass.
 _LEAD_IN_MS = 8000
+_LOG2 = np.array([count.bit_length() - 1 for count in range(1, 257)])
+_OVERHANG = 2 ** np.arange(9) - 1
 
 
 def floor_kpa(t_ms: Integers, kpa: Floats) -> Floats:
@@ -20,8 +22,7 @@ def floor_kpa(t_ms: Integers, kpa: Floats) -> Floats:
     the data lies above the floor. The level at which the data begins is taken to have lasted.
     """
     rows = np.arange(len(t_ms))
-    behind = t_ms.searchsorted(t_ms - LASTING_MS, "right")
-    ahead = t_ms.searchsorted(t_ms + LASTING_MS)
+    behind, ahead = rows_within(t_ms, LASTING_MS)
     earlier, later = np.maximum(behind - 1, 0), np.minimum(ahead, len(t_ms) - 1)
     has_earlier = (behind > 0) & (t_ms - t_ms[earlier] <= LASTING_MS + GAP_MS)
     has_later = (ahead < len(t_ms)) & (t_ms[later] - t_ms <= LASTING_MS + GAP_MS)
@@ -42,9 +43,19 @@ def floor_kpa(t_ms: Integers, kpa: Floats) -> Floats:
     return np.maximum(highest[: len(rows)], highest[len(rows) :])
 
 
+def rows_within(t_ms: Integers, span_ms: int) -> tuple[Integers, Integers]:
+    """For each row, the start and stop of the rows less than `span_ms`, a whole number of seconds, away."""
+    count, span = len(t_ms), span_ms // 1000
+    if t_ms[-1] - t_ms[0] == 1000 * (count - 1):  # no second is missing, so there is no need to search
+        return np.maximum(np.arange(1 - span, count + 1 - span), 0), np.minimum(
+            np.arange(span, count + span), count
+        )
+    return t_ms.searchsorted(t_ms - span_ms, "right"), t_ms.searchsorted(t_ms + span_ms)
+
+
 def over_ranges(extreme: np.ufunc, values: Floats, first: Integers, last: Integers) -> Floats:
-    """`np.minimum` or `np.maximum` of each `values[first : last + 1]`, by a sparse table."""
-    level = np.frexp(last - first + 1)[1].astype(np.int64) - 1
+    """The `extreme` of each `values[first : last + 1]`, by a sparse table. At most 256 each."""
+    level = _LOG2.take(last - first)
     size = len(values)
     table = np.empty((int(level.max()) + 1, size))
     table[0] = values
@@ -52,5 +63,5 @@ def over_ranges(extreme: np.ufunc, values: Floats, first: Integers, last: Intege
         half, whole = 1 << (k - 1), size + 1 - (1 << k)
         extreme(table[k - 1, :whole], table[k - 1, half : half + whole], out=table[k, :whole])
     start = level * size
-    result: Floats = extreme(table.take(start + first), table.take(start + last + 1 - (1 << level)))
+    result: Floats = extreme(table.take(start + first), table.take(start + last - _OVERHANG.take(level)))
     return result
