@@ -19,6 +19,7 @@ _WATCHDOG_MS = 8000
 _I2C_HZ = 400_000
 _I2C_TIMEOUT_US = 10_000
 _CALENDAR_PERIODS = 100
+_PROGRAM_KIB = 320  # two copies of the firmware while it is replaced, and the file system's own needs
 _CRASH_FILE = "crash.txt"
 _RESET_CAUSES = {
     "PWRON_RESET": "power on",
@@ -32,43 +33,60 @@ _feeder: "machine.Timer | None" = None
 
 def run() -> None:
     """Never returns, except for Ctrl-C on the serial port."""
-    chosen = settings.load("settings.json")
     node = watchdog = None
     try:
-        _clear_bus(chosen)
-        sda, scl = machine.Pin(chosen.sda_pin), machine.Pin(chosen.scl_pin)
-        node = Node(
-            chosen,
-            clock=Clock(time),
-            i2c=machine.I2C(chosen.i2c_bus, sda=sda, scl=scl, freq=_I2C_HZ, timeout=_I2C_TIMEOUT_US),
-            wire=_open_wire(chosen.ds18b20_pin),
-            wlan=_open_radio(chosen),
-            spool_folder="spool",
-            reset_cause=_reset_cause(),
-        )
-        # Only now: the radio's start and the look through a full spool may together take longer than this.
-        watchdog = machine.WDT(timeout=_WATCHDOG_MS)
-        while True:
-            # TLS checks a certificate's dates against the board's calendar, which wakes in the past.
-            machine.RTC().datetime(dates.from_unix_ms(node.clock.utc_ms() or chosen.flashed_ms) + (0,))
-            for _ in range(_CALENDAR_PERIODS):
-                node.step()
-                watchdog.feed()
+        try:
+            chosen = settings.load("settings.json")
+            node = _assemble(chosen)
+            # Only now: starting the radio and looking through a full spool may take longer than this.
+            watchdog = machine.WDT(timeout=_WATCHDOG_MS)
+            _loop(node, chosen, watchdog)
+        except Exception as error:
+            _note_crash(error, node)
+            time.sleep(5)  # a board that crashes at every start must leave time for Ctrl-C
+            machine.reset()
     except KeyboardInterrupt:
         if watchdog:
             _keep_feeding(watchdog)
         if node:
             node.save()
-    except Exception as error:
-        try:
-            sys.print_exception(error)  # type: ignore[attr-defined]
-            if node:
-                node.save()
-            with open(_CRASH_FILE, "w") as file:
-                file.write(type(error).__name__)
-        finally:
-            time.sleep(5)  # a board that crashes at every start must leave time for Ctrl-C
-            machine.reset()
+
+
+def _assemble(chosen: settings.Settings) -> Node:
+    volume = os.statvfs(".")
+    chosen.spool_kib = min(chosen.spool_kib, volume[1] * volume[2] // 1024 - _PROGRAM_KIB)
+    _clear_bus(chosen)
+    sda, scl = machine.Pin(chosen.sda_pin), machine.Pin(chosen.scl_pin)
+    return Node(
+        chosen,
+        clock=Clock(time),
+        i2c=machine.I2C(chosen.i2c_bus, sda=sda, scl=scl, freq=_I2C_HZ, timeout=_I2C_TIMEOUT_US),
+        wire=_open_wire(chosen.ds18b20_pin),
+        wlan=_open_radio(chosen),
+        spool_folder="spool",
+        reset_cause=_reset_cause(),
+    )
+
+
+def _loop(node: Node, chosen: settings.Settings, watchdog: machine.WDT) -> None:
+    while True:
+        if chosen.certificates:
+            # TLS checks a certificate's dates against the board's calendar, which wakes in the past.
+            machine.RTC().datetime(dates.from_unix_ms(node.clock.utc_ms() or chosen.flashed_ms) + (0,))
+        for _ in range(_CALENDAR_PERIODS):
+            node.step()
+            watchdog.feed()
+
+
+def _note_crash(error: Exception, node: "Node | None") -> None:
+    sys.print_exception(error)  # type: ignore[attr-defined]
+    try:
+        with open(_CRASH_FILE, "w") as file:
+            file.write(type(error).__name__)
+        if node:
+            node.save()
+    except Exception as another:
+        print("not saved:", another)
 
 
 def _keep_feeding(watchdog: machine.WDT) -> None:

@@ -2,6 +2,7 @@
 
 import select
 import socket
+from binascii import a2b_base64
 
 from ladder.clock import Clock
 from ladder.faults import describe
@@ -11,7 +12,7 @@ from ladder.wifi import Backoff, Wifi
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable, Generator, Sequence
 
     from ladder.hardware import Stream
 
@@ -32,7 +33,7 @@ class Link:
         self._settings, self._wifi, self._clock, self._on_message = settings, wifi, clock, on_message
         self._backoff = Backoff(1000, 30_000)
         self._stream: Stream | None = None
-        self._steps: Iterator[None] | None = None
+        self._steps: Generator[None] | None = None
 
     def step(self, now_ms: int) -> None:
         try:
@@ -48,6 +49,8 @@ class Link:
 
     def drop(self, cause: Exception, now_ms: int) -> None:
         print("broker:", describe(cause))
+        if self._steps:
+            self._steps.close()
         stream, self._stream, self._steps, self.session = self._stream, None, None, None
         self._backoff.fail(now_ms)
         if self._backoff.failures % _FAILURES_TO_REJOIN == 0:
@@ -58,7 +61,7 @@ class Link:
         except OSError as error:
             print("broker:", describe(error))
 
-    def _run(self) -> "Iterator[None]":
+    def _run(self) -> "Generator[None]":
         settings = self._settings
         address = yield from self._wifi.look_up(settings.host)
         plain = self._stream = socket.socket()
@@ -71,9 +74,9 @@ class Link:
         poller = select.poll()
         poller.register(plain, select.POLLOUT)
         yield from self._wifi.wait(lambda: poller.poll(0), _CONNECT_MS)
-        if settings.ca_pem:
-            self._stream = _secure(plain, settings.host, settings.ca_pem)
-        session = Session(self._stream, self._on_message)
+        if settings.certificates:
+            self._stream = _secure(plain, settings.host, settings.certificates)
+        session = Session(self._stream, self._on_message, settings.send_limit_bytes)
         session.open(
             f"silowatch.{settings.site}.{settings.node}",
             (settings.username or settings.node, settings.password) if settings.password else None,
@@ -88,7 +91,7 @@ class Link:
         self.sessions += 1
         yield from self._serve(session)
 
-    def _serve(self, session: Session) -> "Iterator[None]":
+    def _serve(self, session: Session) -> "Generator[None]":
         opened_ms = heard_ms = pinged_ms = self._clock.up_ms()
         while True:
             now_ms = self._clock.up_ms()
@@ -105,10 +108,11 @@ class Link:
             yield
 
 
-def _secure(plain: "Stream", host: str, ca_pem: str) -> "Stream":
+def _secure(plain: "Stream", host: str, certificates: "Sequence[str]") -> "Stream":
     import tls  # late, since it costs memory
 
     context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
     context.verify_mode = tls.CERT_REQUIRED
-    context.load_verify_locations(ca_pem.encode())
+    for certificate in certificates:
+        context.load_verify_locations(a2b_base64(certificate))
     return context.wrap_socket(plain, server_hostname=host, do_handshake_on_connect=False)

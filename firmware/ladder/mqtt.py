@@ -16,7 +16,7 @@ _PUBLISH = 0x30
 _SUBSCRIBE = 0x82
 _SUBACK = 0x90
 _PINGREQ = 0xC0
-_RETAIN = 1
+_PINGRESP = 0xD0
 _MAX_PACKET_BYTES = 1024  # acks and commands are short; anything longer is skipped
 _READ_BYTES = 1024
 
@@ -28,13 +28,18 @@ def _text(data: bytes) -> bytes:
 class Session:
     """One connection. Every method raises OSError when it is broken."""
 
-    def __init__(self, stream: "Stream", on_message: "Callable[[bytes, bytes], None]") -> None:
+    def __init__(
+        self, stream: "Stream", on_message: "Callable[[bytes, bytes], None]", send_limit_bytes: "int | None"
+    ) -> None:
+        """After `send_limit_bytes`, a ping must show that they have arrived before more is taken."""
         self.subscribed = False
         self._stream, self._on_message = stream, on_message
         self._topics: tuple[bytes, ...] = ()
         self._outgoing: list[bytes] = []
         self._incoming = b""
         self._skip_bytes = 0
+        self._send_limit_bytes = send_limit_bytes
+        self._stretches = [0]  # bytes published before each unanswered ping, and since the last
 
     def open(
         self,
@@ -51,12 +56,16 @@ class Session:
 
     def publish(self, topic: bytes, payload: bytes, *, retain: bool = False) -> None:
         self._queue(_PUBLISH | retain, _text(topic) + payload)
+        self._stretches[-1] += len(topic) + len(payload)
+        if self._is_at_limit():
+            self.ping()
 
     def ping(self) -> None:
         self._queue(_PINGREQ, b"")
+        self._stretches.append(0)
 
     def send(self) -> bool:
-        """Write what the stream will take. True when nothing is left."""
+        """Write what the stream will take. True when there is room for more."""
         while self._outgoing:
             # TLS must be offered the same bytes again after it has refused them.
             packet = self._outgoing[0]
@@ -65,7 +74,7 @@ class Session:
                 self._outgoing[0] = packet[written:]
                 return False
             self._outgoing.pop(0)
-        return True
+        return not self._is_at_limit()
 
     def receive(self) -> bool:
         """Handle what has arrived. True if anything had."""
@@ -80,6 +89,9 @@ class Session:
         while self._take_packet():
             pass
         return True
+
+    def _is_at_limit(self) -> bool:
+        return self._send_limit_bytes is not None and sum(self._stretches) >= self._send_limit_bytes
 
     def _queue(self, kind: int, body: bytes) -> None:
         head, size = bytearray([kind]), len(body)
@@ -119,6 +131,8 @@ class Session:
             if body[2:3] == b"\x80":
                 raise OSError("the broker refused the subscription to acks")
             self.subscribed = True
+        elif kind == _PINGRESP and len(self._stretches) > 1:
+            self._stretches.pop(0)
         elif kind == _PUBLISH and len(body) >= 2:  # with no flags: a retained message is an old one
             end = 2 + (body[0] << 8 | body[1])
             self._on_message(body[2:end], body[end:])

@@ -51,7 +51,7 @@ class Node:
         self.faults = Faults()
         self.sampler = Sampler(settings, i2c, wire, clock.timer, self.faults)
         self.reporter = Reporter(settings.move_counts, self._queue)
-        self.outbox = Outbox(Spool(spool_folder, settings.spool_kib * 1024, self.faults))
+        self.outbox = Outbox(Spool(spool_folder, settings.spool_kib * 1024, self.faults), settings.window)
         self._wifi = Wifi(settings, wlan, self._link_clock)
         self.link = Link(settings, self._wifi, self._link_clock, self._on_message)
         ds3231 = Ds3231(i2c) if settings.ds3231 else None

@@ -6,8 +6,7 @@ A batch waits in memory first. While acks come promptly, it never touches the fl
 from ladder.batch import Batch
 from ladder.spool import Spool
 
-WINDOW = 64  # batches sent and not yet acknowledged
-_WINDOW_VALUES = 2400
+_VALUES_PER_BATCH = 32  # on average: long batches narrow the window, to bound its memory
 _SPOOL_AFTER_MS = 10_000
 # A reading is up to 15 s old when it comes here, and must be on flash by the time it is 60 s old.
 _FLUSH_AFTER_MS = 40_000
@@ -24,8 +23,8 @@ class _Slip:
 
 
 class Outbox:
-    def __init__(self, spool: Spool) -> None:
-        self.spool = spool
+    def __init__(self, spool: Spool, window: int) -> None:
+        self.spool, self.window = spool, window
         self.fresh: list[_Slip] = []  # not in the spool
         self._flight: list[_Slip] = []  # sent, from either place
         self._flight_values = 0
@@ -83,7 +82,7 @@ class Outbox:
         return None
 
     def _launch(self, now_ms: int) -> "_Slip | None":
-        if len(self._flight) >= WINDOW or self._flight_values >= _WINDOW_VALUES:
+        if len(self._flight) >= self.window or self._flight_values >= self.window * _VALUES_PER_BATCH:
             return None
         slip = self._first_unsent() if self.spool.is_empty() else self._from_spool(now_ms)
         if slip:
@@ -99,9 +98,6 @@ class Outbox:
         return self.fresh[index] if index < len(self.fresh) else None
 
     def _from_spool(self, now_ms: int) -> "_Slip | None":
-        # With no collector, the file in hand is left open to grow, not closed for each batch in turn.
-        if self._resend_ms > _FIRST_RESEND_MS and self._flight:
-            return None
         batch = self.spool.next()
         if batch:
             return _Slip(batch, now_ms)

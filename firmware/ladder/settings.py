@@ -12,7 +12,7 @@ class Settings:
 
     site = ""
     node = ""
-    channels = ("p1", "p2", "p3", "p4", "juice")
+    channels: "tuple[str, ...]" = ("p1", "p2", "p3", "p4", "juice")
     move_counts: "int | None" = None
     spool_kib = 1024
     flashed_ms = 0
@@ -36,7 +36,9 @@ class Settings:
     port = 1883
     username: "str | None" = None
     password: "str | None" = None
-    ca_pem: "str | None" = None  # TLS is on when there is a certificate to check the broker against
+    certificates: "tuple[str, ...]" = ()  # DER in base64; with any, the broker must show one signed by them
+    send_limit_bytes: "int | None" = None
+    window = 64  # batches sent and not yet acknowledged
 
     def __init__(self, values: "dict[str, Any]") -> None:
         for key, value in values.items():

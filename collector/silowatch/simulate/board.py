@@ -16,6 +16,7 @@ from silowatch.simulate.board_runtime import rig_command, runtime_name
 __all__ = ["Audit", "Signal", "SimulatedBoard", "runtime_name"]
 
 _REBOOT_MS = 2000
+_FAST_WINDOW = 256  # a board's 64 would spend a season's play waiting for acks
 
 
 class SimulatedBoard:
@@ -64,6 +65,7 @@ class SimulatedBoard:
                 "password": password,
                 "channels": list(signals),
                 "level_input": "analogue",
+                **({"window": _FAST_WINDOW} if self._virtual and not speed else {}),
                 **(settings or {}),
             },
             "noise": {name: float(signal.noise_counts) for name, signal in signals.items()},

@@ -5,7 +5,6 @@ import sys
 import time
 
 from ladder.batch import PERIOD_MS
-from ladder.outbox import WINDOW
 from ladder.reporter import BEFORE
 from rig.audit import Audit
 from rig.bench import Bench
@@ -74,7 +73,7 @@ class Player:
         if self._speed:
             return time.ticks_us() < self._paced_us
         outbox = self._node.outbox
-        return len(outbox.fresh) >= WINDOW or outbox.spool.used_bytes > outbox.spool.size_bytes // 2
+        return len(outbox.fresh) >= outbox.window or outbox.spool.used_bytes > outbox.spool.size_bytes // 2
 
     def _chores(self) -> None:
         while self._node.do_chores():
