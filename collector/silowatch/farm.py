@@ -36,6 +36,7 @@ class Site(Table, frozen=True, kw_only=True):
 class Mqtt(Table, frozen=True, kw_only=True):
     host: str | None = None
     port: Port = 1883
+    listen: str | None = None  # the embedded broker's address
     username: str = "collector"
     tls: bool = False
     ca_file: str | None = None
@@ -96,7 +97,7 @@ class TemperatureCorrection(Table, frozen=True, kw_only=True):
 class DriftCorrection(Table, frozen=True, kw_only=True):
     pct_per_decade: Annotated[float, Meta(ge=0, le=20)]
     reference_s: Positive = 10.0
-    loaded_at: datetime | None = None
+    loaded_at: Annotated[datetime, Meta(tz=True)] | None = None
 
 
 class Probe(Table, frozen=True, kw_only=True):
@@ -118,13 +119,14 @@ class Board(Table, frozen=True, kw_only=True):
     """What `silowatch node flash` tells the firmware. Unset keys take the firmware's defaults."""
 
     model: Literal["esp32", "pico2w"] = "esp32"
-    sda_pin: int | None = None
-    scl_pin: int | None = None
+    sda_pin: Annotated[int, Meta(ge=0, le=48)] | None = None
+    scl_pin: Annotated[int, Meta(ge=0, le=48)] | None = None
     level_input: Literal["4-20mA", "analogue"] = "4-20mA"
     shunt_ohm: Positive = 100.0
-    ds18b20_pin: int | None = None
+    ds18b20_pin: Annotated[int, Meta(ge=0, le=48)] | None = None
     ds3231: bool = False
     spool_kib: Annotated[int, Meta(ge=32, le=16384)] = 1024
+    move_counts: Annotated[int, Meta(ge=1, le=32767)] | None = None  # unset: three times the sensor's noise
 
 
 class Ladder(Table, frozen=True, kw_only=True):
@@ -161,10 +163,10 @@ class Silo(Table, frozen=True, kw_only=True):
     jbr_juice_depth_m: Height = 1.5
     moment_rating_knm: Positive | None = None
     # Tower silos
-    diameter_m: Length | None = None
+    diameter_m: Annotated[float, Meta(ge=1, le=50)] | None = None
     moisture_pct: Annotated[float, Meta(gt=0, lt=100)] | None = None
     friction: Annotated[float, Meta(gt=0, le=1.5)] | None = None
-    ratio: Annotated[float, Meta(gt=0, le=1)] | None = None
+    ratio: Annotated[float, Meta(ge=0.05, le=1)] | None = None
 
     @property
     def line_name(self) -> str:
