@@ -171,3 +171,40 @@ def test_base_install_computes_the_formulas_and_names_the_extra_for_the_rest(tmp
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path)
     assert result.stdout.splitlines()[-1] == "[0, 0, 0, 1, 1, 1]"
     assert result.stderr.count("pip install '.[design]'") == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "more"),
+    [
+        ("day,tonnes,moisture_pct\n1,270,73.9\n3,134,73.9\n", ""),
+        ("\ufeffDate;Mass (kg);Dry matter (%)\r\n2026-09-30;270000;26,1\r\n2026-10-02;134000;26,1\r\n", ""),
+        ("date,tonnes\n46295.7,270\n46297.3,134\n", "--moisture 73.9"),
+        ("Day,Tonnes,Field\n3,134,east\n2,0,rain\n1,270,west\n", "--moisture 73.9"),
+        ("date,tonnes,moisture\n01/10/2026,270,\n03/10/2026,134,73.9\n", "--moisture 73.9 --date-order dmy"),
+        ("day,tonnes\n1,270\n3,134\nTotal,404\n", "--moisture 73.9 --skip-bad-rows"),
+    ],
+)
+def test_filling_record_in_a_file_gives_the_same_run(design, tmp_path, text, more):
+    (path := tmp_path / "loads.csv").write_bytes(text.encode())
+    run = "--days 3 --step 1 --format csv"
+    ours = design(f"consolidation --diameter 6.19 {run} {more} --record", path)
+    assert ours.csv() == design(f"{WET} {run}").csv()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("day,tonnes\n1,270\n", "--moisture"),
+        ("day,wagons,moisture\n1,27,70\n", "tonnes or kg"),
+        ("day,dry tonnes,moisture\n1,27,70\n", "wet mass"),
+        ("load,tonnes,moisture\n1,270,70\n", "day or date"),
+        ("day,tonnes,moisture\n1,270,70\n2,,70\n", "line 3"),
+        ("day,tonnes,moisture\n1,270,0.74\n", "percentage"),
+        ("day,tonnes,moisture\n0,270,74\n", "counted from 1"),
+    ],
+)
+def test_bad_filling_record_gets_one_line(design, tmp_path, text, cause):
+    (path := tmp_path / "loads.csv").write_text(text)
+    outcome = design("consolidation --diameter 6 --record", path)
+    [line] = outcome.err.splitlines()
+    assert outcome.code == 2 and cause in line and "loads.csv" in line

@@ -1,13 +1,17 @@
 """`silowatch design consolidation`."""
 
 import argparse
+from pathlib import Path
 
 from silowatch.cli.design_output import add_number, add_report_output, print_report
 from silowatch.cli.options import number
+from silowatch.cli.table_options import open_table, say_notes
 from silowatch.design.drained_tower import DrainedTower, Load
 from silowatch.design.wet_silage import CROPS, SATURATION_CRITERIA, WetSilage
 from silowatch.errors import InputError
 from silowatch.research import design_plots
+from silowatch.research.design_record import read_loads
+from silowatch.research.tables.dates import ORDERS
 
 _Entry = tuple[float, float, float | None]
 
@@ -15,6 +19,9 @@ _Entry = tuple[float, float, float | None]
 def configure(parser: argparse.ArgumentParser) -> None:
     add_number(parser, "--diameter", "M", "inside the wall", required=True)
     record = parser.add_mutually_exclusive_group(required=True)
+    record.add_argument(
+        "--record", dest="file", type=Path, metavar="FILE", help="a table of day or date, tonnes and moisture"
+    )
     record.add_argument(
         "--load",
         type=_entry,
@@ -34,6 +41,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_number(parser, "--lamina", "M", "greatest thickness of a loose lamina", 1)
     add_number(parser, "--profile", "DAY", "write the wall pressure by height at the end of this day")
     add_report_output(parser)
+
+    reading = parser.add_argument_group("reading the record", "Needed only where it leaves something open.")
+    reading.add_argument("--date-order", choices=ORDERS, help="of dates such as 01/02/2026")
+    reading.add_argument("--decimal", choices=("point", "comma"), help="for numbers such as 1,234")
+    reading.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    reading.add_argument("--skip-bad-rows", action="store_true", help="go on without them")
 
     assumed = parser.add_argument_group("assumptions", "The 1989 paper does not give these.")
     assumed.add_argument(
@@ -61,6 +74,11 @@ def _entry(text: str) -> _Entry:
 
 
 def _loads(arguments: argparse.Namespace) -> list[Load]:
+    if arguments.file:
+        table = open_table(arguments)
+        recorded = read_loads(table, arguments.moisture)
+        say_notes(table)
+        return recorded
     loads = []
     for day, tonnes, own_pct in arguments.load:
         moisture_pct = arguments.moisture if own_pct is None else own_pct
