@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from silowatch.research.tables.layout import TIME_WORDS
 from silowatch.research.tables.numbers import Floats, read_numbers, read_quantity, unit_of
 from silowatch.research.tables.series import is_side_column, sensor_column
 from silowatch.research.tables.table import Column, Mask, Table, headings
-from silowatch.research.tables.units import TO_KPA, TO_MS
+from silowatch.research.tables.units import TIME_WORDS, TO_KPA, TO_MS
 
 MAX_SENSORS = 200
 

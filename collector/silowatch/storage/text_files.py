@@ -23,11 +23,9 @@ def detect_encoding(head: bytes) -> str:
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
     if max(even, odd) > max(len(head[:2000]) / 5, 4 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return _code_page(head)
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    damaged, accented = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return _code_page(head) if 2 * damaged > accented else "utf-8"
 
 
 def _code_page(head: bytes) -> str:

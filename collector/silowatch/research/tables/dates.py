@@ -52,13 +52,13 @@ def read_clock(table: Table, column: Column) -> ClockTimes:
     """Times of day, counted from midnight."""
     times = ClockTimes(np.full(len(column.cells), np.nan), np.full(len(column.cells), np.nan))
     for row, cell in enumerate(column.cells):
-        if match := match_clock(cell):
+        if match := _match_clock(cell):
             _set_clock(times, row, match)
     table.reject_cells(np.isnan(times.wall_ms), column, "a time of day such as 08:30")
     return times
 
 
-def match_clock(text: str) -> re.Match[str] | None:
+def _match_clock(text: str) -> re.Match[str] | None:
     """Swedes and Finns write 08:30 as 08.30."""
     return CLOCK.fullmatch(tidy(text if ":" in text else text.replace(".", ":", 2)))
 

@@ -34,6 +34,15 @@ def text_rows(data: bytes) -> tuple[Iterator[Row], str]:
     return _split(_lines(data, encoding), separator), separator
 
 
+def trimmed(row: Row) -> Row:
+    """Spreadsheets may pad a row with thousands of empty cells."""
+    line, cells = row
+    if len(cells) <= limits.MAX_COLUMNS:
+        return row
+    limits.check_limit(max(i for i, cell in enumerate(cells) if cell) + 1, limits.MAX_COLUMNS, "columns")
+    return line, cells[: limits.MAX_COLUMNS]
+
+
 def _lines(data: bytes, encoding: str) -> Iterator[str]:
     # A damaged character spoils only its own cell, which is reported if it is needed.
     text = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
@@ -47,12 +56,11 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            limits.check_limit(len(cells), limits.MAX_COLUMNS, "columns")
             if reader.line_num > line and _swallows_rows(cells, separator):
                 raise csv.Error
             cells = [cell.strip(_PADDING) for cell in cells]
             if any(cells):
-                yield line, cells
+                yield trimmed((line, cells))
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"line {line}: a quotation mark opens here and is not closed") from None
@@ -85,11 +93,11 @@ def _merit(sample: list[str], separator: str) -> tuple[int, bool]:
     """
     rows = [[cell.strip(_PADDING) for cell in row] for row in _each_line(sample, separator) if any(row)]
     layout = find_layout(rows)
-    agrees = layout is not None and any(
-        1 < len(layout.headings) == len(row) for row in rows[layout.first_row :]
-    )
-    if separator == " " and not agrees:
+    columns = len(layout.headings) if layout else 0
+    widths = {len(row) for row in rows[layout.first_row :]} if layout else set()
+    if separator == " " and (columns < 2 or columns not in widths):
         return -1, False
+    agrees = columns > 1 and max(widths, default=0) > 1
     return sum(len(cell) + 1 for row in rows for cell in row if is_value(cell)), agrees
 
 

@@ -6,13 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from silowatch.research.tables.cells import is_missing, is_value
-from silowatch.research.tables.units import unit_named, words_of
+from silowatch.research.tables.units import TIME_WORDS, unit_named, words_of
 
 SAMPLE_ROWS = 300
-TIME_WORDS = frozenset(
-    {"time", "date", "datetime", "timestamp", "t", "elapsed", "epoch", "unix"}
-    | {"datum", "tid", "tidpunkt", "klockslag", "zeit", "uhrzeit", "dato", "tijd", "heure", "fecha", "hora"}
-)
 # Besides units, loggers put date patterns and the kind of sampling under a heading.
 _UNDER_HEADING = re.compile(
     r"[(\[].*[)\]]|units?|ts|rn|smp|avg|utc|[ymdhs]+(?:[-/:. ][ymdhs]+)+", re.IGNORECASE

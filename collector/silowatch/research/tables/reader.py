@@ -5,7 +5,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +14,13 @@ from silowatch.errors import InputError
 from silowatch.research.tables import limits
 from silowatch.research.tables.delimited import Row, text_rows
 from silowatch.research.tables.layout import SAMPLE_ROWS, Layout, find_layout
-from silowatch.research.tables.table import Column, Table, TableOptions, line_list
+from silowatch.research.tables.table import NOTE_WORDS, Column, Mask, Table, TableOptions, line_list
 from silowatch.research.tables.workbook import workbook_rows
 
 _CHUNK_BYTES = 2**20
 _CHUNK_CELLS = 50_000
 _LONGEST_HEADING = 200
+_COMMA_HINT = "with commas between cells, a decimal comma needs quotes"
 _COMMENT = re.compile(r"#\s|#$|```")
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook", b"PAR1": "a Parquet file"}
 
@@ -33,7 +34,7 @@ def read_table(path: Path, options: TableOptions | None = None) -> Table:
             raise InputError(f"{kind}; save it as plain xlsx or CSV")
         is_workbook = data.startswith(b"PK\x03\x04")
         rows, separator = (workbook_rows(data, options.sheet), "") if is_workbook else text_rows(data)
-        head = _sample(rows)
+        head = list(islice(rows, SAMPLE_ROWS))
         layout = find_layout([cells for _, cells in head])
         if not head:
             raise InputError("the file is empty")
@@ -78,12 +79,6 @@ def _unpacked(data: bytes) -> bytes:
         raise InputError("a gzip file that is damaged or cut short") from None
 
 
-def _sample(rows: Iterator[Row]) -> list[Row]:
-    head = list(islice(rows, SAMPLE_ROWS))
-    limits.check_limit(max((len(cells) for _, cells in head), default=0), limits.MAX_COLUMNS, "columns")
-    return head
-
-
 def _collect(
     path: Path, rows: Iterator[Row], head: list[Row], layout: Layout, separator: str, options: TableOptions
 ) -> Table:
@@ -109,8 +104,20 @@ def _collect(
         for i, heading in enumerate(layout.headings)
     ]
     table = Table(path, columns, np.concatenate(lines), separator, options)
-    hint = " (with commas between cells, a decimal comma needs quotes)" if separator == "," else ""
+    hint = f" ({_COMMA_HINT})" if separator == "," else ""
     table.reject(np.concatenate(overlong), lambda _: f"more cells than the {width} column names{hint}")
+    if separator == ",":
+        table.reject(_split_numbers(table), lambda _: f"a number seems to run into the next column{hint}")
     if comments:
         table.notes.append(f"took {line_list(comments)} as a comment")
     return table
+
+
+def _split_numbers(table: Table) -> Mask:
+    """Rows such as `0,52` under `level,note`, where the cells add up but the level would be read as 0."""
+    split = np.zeros(len(table.lines), dtype=np.bool_)
+    for left, right in pairwise(table.columns):
+        has_fractions = "." in "".join(left.sample) and left.numeric
+        if has_fractions and (right.words & NOTE_WORDS or not right.numeric):
+            split |= np.strings.isdigit(left.cells) & np.strings.isdigit(right.cells)
+    return split

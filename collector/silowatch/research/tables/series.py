@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from silowatch.research.tables.cells import quoted
 from silowatch.research.tables.numbers import Floats, unit_of
-from silowatch.research.tables.table import Column, Table, headings, line_list
+from silowatch.research.tables.table import NOTE_WORDS, Column, Table, headings, line_list
 from silowatch.research.tables.timeline import Timeline
 from silowatch.research.tables.units import FORCES, TO_KPA
 from silowatch.times import MINUTE_MS
@@ -16,7 +16,7 @@ from silowatch.times import MINUTE_MS
 Integers = NDArray[np.int64]
 
 _COUNTER_WORDS = frozenset({"#", "no", "nr", "index", "id", "row", "record", "step", "sample"})
-_SIDE_WORDS = frozenset({"temp", "temperature", "battery", "batt", "note", "notes", "comment"})
+_SIDE_WORDS = frozenset({"temp", "temperature", "battery", "batt"}) | NOTE_WORDS
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from silowatch.research.tables.units import split_heading, words_of
 
 Mask = NDArray[np.bool_]
 
+NOTE_WORDS = frozenset({"note", "notes", "comment", "comments", "remark", "remarks"})
+
 _REPORTED_ROWS = 100
 _SAMPLE_CELLS = 200
 
@@ -41,8 +43,9 @@ class Column:
         self.name, self.unit = split_heading(heading)
         self.words = frozenset(words_of(self.name))
         written = cells[cells != ""]
-        spread = written[:: max(1, len(written) // _SAMPLE_CELLS)].tolist()
-        self.sample: list[str] = [cell for cell in spread if not is_missing(cell)]
+        # Not every nth cell, which could be the same sensor's each time.
+        rows = np.random.default_rng(0).choice(len(written), min(len(written), _SAMPLE_CELLS), replace=False)
+        self.sample: list[str] = [cell for cell in written[np.sort(rows)].tolist() if not is_missing(cell)]
 
     def mostly(self, holds: Callable[[str], object]) -> bool:
         return 2 * sum(bool(holds(cell)) for cell in self.sample) >= len(self.sample) > 0

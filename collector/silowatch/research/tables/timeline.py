@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from silowatch.research.tables.cells import CLOCK, match_moment, quoted, tidy
-from silowatch.research.tables.dates import ClockTimes, match_clock, offset_ms, read_clock, read_dates
-from silowatch.research.tables.layout import TIME_WORDS
+from silowatch.research.tables.dates import ClockTimes, offset_ms, read_clock, read_dates
 from silowatch.research.tables.numbers import Floats, read_numbers, read_quantity, unit_of
 from silowatch.research.tables.table import Column, Table, headings
-from silowatch.research.tables.units import TO_MS
+from silowatch.research.tables.units import TIME_WORDS, TO_MS, unit_named
 from silowatch.research.tables.zones import to_utc_ms
 from silowatch.times import DAY_MS, SECOND_MS, parse_time
 
+_DATE_WORDS = frozenset({"date", "datum", "dato", "fecha"})
 _SERIAL_OF_1970 = 25569  # spreadsheets count days from the end of 1899
 _SERIAL_DAYS = (32874, 73051)  # 1990 to 2100
 _UNIX_MS = (631e9, 7258e9)  # 1990 to 2200
@@ -50,6 +50,16 @@ def _is_clock(text: str) -> bool:
     return bool(CLOCK.fullmatch(tidy(text)))
 
 
+def _has_hour(text: str) -> bool:
+    return bool((match := match_moment(text)) and match["hour"])
+
+
+def _only_time(column: Column) -> bool:
+    return bool(column.words & TIME_WORDS) and all(
+        word in TIME_WORDS or unit_named(word) for word in column.words
+    )
+
+
 def _named_time(column: Column) -> bool:
     return bool(column.words & TIME_WORDS) or column.unit in TO_MS
 
@@ -63,7 +73,7 @@ def _find_columns(table: Table) -> tuple[Column, Column | None]:
     if table.options.time_column:
         found = [table.column(table.options.time_column)]
     elif dated:
-        found = [column for column in dated if column in named] or dated
+        found = sorted(dated, key=lambda column: (not column.mostly(_has_hour), column not in named))
     else:
         found = [column for column in counted if column.words & TIME_WORDS] or counted or clocks or named
     if not found:
@@ -71,8 +81,8 @@ def _find_columns(table: Table) -> tuple[Column, Column | None]:
     column = found[0]
     if len(found) > 1:
         table.notes.append(f"took times from {quoted(column.name)}; --time-column chooses another")
-    if column in dated:
-        clocks += [other for other in named if other.unit is None and other.mostly(match_clock)]
+    if column in dated or column.words & _DATE_WORDS:
+        clocks += [other for other in named if other not in dated and other.sample and _only_time(other)]
     return column, next((clock for clock in clocks if clock is not column), None)
 
 
@@ -80,7 +90,7 @@ def _placed(
     table: Table, times: ClockTimes, column: Column, clock: Column | None, zone: tzinfo | None
 ) -> Floats:
     if clock:
-        of_day = read_clock(table, clock)
+        of_day = _times_of_day(table, clock)
         times = ClockTimes(times.wall_ms + of_day.wall_ms, of_day.offset_ms)
     local = np.isnan(times.offset_ms) & ~table.bad
     stated = table.options.timezone or _zone_in(f"{column.heading} {clock.heading if clock else ''}")
@@ -88,6 +98,18 @@ def _placed(
         table.notes.append(f"took times to be in {zone}; --timezone says otherwise")
     local_ms = to_utc_ms(table, np.where(local, times.wall_ms, np.nan), stated or zone or UTC)
     return np.where(local, local_ms, times.wall_ms - times.offset_ms)
+
+
+def _times_of_day(table: Table, column: Column) -> ClockTimes:
+    """As written, counted in a unit, or as a spreadsheet's fraction of a day."""
+    if column.unit in TO_MS and column.numeric:
+        since_midnight_ms = read_quantity(table, column, TO_MS, None)
+    elif column.numeric and all(re.fullmatch(r"0([.,]\d+)?", cell) for cell in column.sample):
+        since_midnight_ms = read_numbers(table, column) * DAY_MS
+    else:
+        return read_clock(table, column)
+    table.reject_cells(~((since_midnight_ms >= 0) & (since_midnight_ms <= DAY_MS)), column, "a time of day")
+    return ClockTimes(since_midnight_ms.round(), np.full(len(since_midnight_ms), np.nan))
 
 
 def _zone_in(heading: str) -> tzinfo | None:

@@ -12,6 +12,10 @@ TO_KPA = {
 TO_METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 TO_MS = {"ms": 1.0, "s": 1e3, "min": 60e3, "h": 3600e3, "d": 86400e3}
 FORCES = ("N", "kN", "lbf", "kg")
+TIME_WORDS = frozenset(
+    {"time", "date", "datetime", "timestamp", "t", "elapsed", "epoch", "unix"}
+    | {"datum", "tid", "tidpunkt", "klockslag", "zeit", "uhrzeit", "dato", "tijd", "heure", "fecha", "hora"}
+)
 _OTHERS = ("°C", "°F", "V", "mV", "mA", "ohm", "%", "counts")
 
 _SPELLINGS = {
@@ -48,10 +52,17 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     name, comma, tail = text.rpartition(",")
     if comma and name.strip() and (unit := unit_named(tail)):
         return name.strip(), unit
-    # "LevelCm" and "level in cm" end in a unit, but "sensor N" and "sensor D" only in a letter.
     bare = _BRACKETS.sub("", text).strip()
     for ending in re.finditer(r"(?:^|(?<=[\s_./-])|(?<=[a-z]{3})(?=[A-Z]))(?=(.{1,12})$)", bare):
-        unit = unit_named(ending[1])
-        if unit and (len(ending[1]) > 1 or unit in ("m", "%") or (unit in TO_MS and ending[1].islower())):
+        if (unit := unit_named(ending[1])) and _is_meant(unit, ending[1], bare[: ending.start()]):
             return text, unit
     return text, None
+
+
+def _is_meant(unit: str, spelling: str, before: str) -> bool:
+    """`level_m` and `time_s` end in a unit, but `sensor_d` in a letter and `p 0.5 m` in a height."""
+    if unit in TO_METRES:
+        return not re.search(r"\d[.,]\d+[ _]?$", before)
+    if len(spelling) == 1 and unit in TO_MS:
+        return bool(TIME_WORDS.intersection(words_of(before))) or (unit == "s" and not before)
+    return len(spelling) > 1 or unit == "%"

@@ -13,9 +13,10 @@ from xml.parsers import expat
 from silowatch.errors import InputError, require
 from silowatch.research.tables import limits
 from silowatch.research.tables.cells import is_value, quoted
-from silowatch.research.tables.delimited import Row
+from silowatch.research.tables.delimited import Row, trimmed
 
 _DAMAGED = "not a readable xlsx workbook; save it again as xlsx or CSV"
+_CHUNK_BYTES = 2**20
 _MAX_PARTS = 1000
 _MAX_NESTING = 64
 _LIKELY_PACKING = 100  # sheets pack about 10 to 1; a part of over a megabyte that beats this is a bomb
@@ -39,6 +40,8 @@ def workbook_rows(data: bytes, sheet: str | None) -> Iterator[Row]:
     if sheet and not names:
         raise InputError(f"no sheet {quoted(sheet)}; it has {', '.join(map(quoted, visible))}")
     with_data = [name for name, rows in sheets.items() if any(_is_data(row) for row in rows)]
+    if not with_data:
+        raise InputError(f"no rows of numbers in {', '.join(map(quoted, sheets))}")
     if len(with_data) > 1:
         raise InputError(f"choose a sheet with --sheet: {', '.join(map(quoted, with_data))}")
     rows = (
@@ -46,7 +49,7 @@ def workbook_rows(data: bytes, sheet: str | None) -> Iterator[Row]:
         for name in with_data
         for line, row in enumerate(sheets[name], 1)
     )
-    return (row for row in rows if any(row[1]))
+    return (trimmed(row) for row in rows if any(row[1]))
 
 
 def _is_data(row: list[Any]) -> bool:
@@ -113,7 +116,9 @@ class _Survey:
         parser.EndElementHandler = lambda _: self.open.pop()
         parser.EntityDeclHandler = self._refuse_entity
         try:
-            parser.ParseFile(stream)
+            while chunk := stream.read(_CHUNK_BYTES):
+                parser.Parse(chunk)
+            parser.Parse(b"", True)
         except expat.ExpatError:
             if is_xml or self.open:  # anything else is a picture or a printer's settings
                 raise
