@@ -81,6 +81,10 @@ class Logbook:
         return Steps.of(pairs)
 
     @cached_property
+    def has_zeros(self) -> bool:
+        return bool(self.of_kind("zero"))
+
+    @cached_property
     def fill_heights(self) -> Steps:
         return self.steps("fill-height")
 

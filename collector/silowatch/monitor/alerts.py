@@ -1,0 +1,68 @@
+"""Alerts as episodes: each opens once, may rise in level, and closes."""
+
+from collections.abc import Callable, Iterable
+from enum import IntEnum
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+
+class Level(IntEnum):
+    OK = 0
+    WATCH = 1
+    MAINTENANCE = 2
+    WARNING = 3
+    CRITICAL = 4
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+class Alert(Struct, frozen=True, kw_only=True):
+    kind: str
+    channel: str = ""
+    level: Level  # the highest that it has reached
+    opened_ms: int
+    raised_ms: int  # when it reached that level
+    closed_ms: int | None = None
+    message: str
+
+
+class Episodes:
+    """Turns levels by tick into alerts, and knows which were open at any time."""
+
+    def __init__(self, t_ms: NDArray[np.int64], open_before: Iterable[Alert]) -> None:
+        self._t_ms = t_ms
+        self._open_before = {(alert.kind, alert.channel): alert for alert in open_before}
+        self._changes: list[tuple[int, Alert]] = []
+
+    def follow(
+        self, kind: str, channel: str, levels: NDArray[np.int8], describe: Callable[[int, Level], str]
+    ) -> None:
+        """`describe` gives the message for the tick at which a level is first reached."""
+        alert = self._open_before.get((kind, channel))
+        if alert is None and not levels.any():
+            return
+        for tick in np.flatnonzero(np.diff(levels, prepend=-1)).tolist():
+            level, t_ms = Level(levels[tick]), int(self._t_ms[tick])
+            if alert and level == Level.OK:
+                self._changes.append((t_ms, replace(alert, closed_ms=t_ms)))
+                alert = None
+            elif level > (alert.level if alert else Level.OK):
+                alert = Alert(
+                    kind=kind,
+                    channel=channel,
+                    level=level,
+                    opened_ms=alert.opened_ms if alert else t_ms,
+                    raised_ms=t_ms,
+                    message=describe(tick, level),
+                )
+                self._changes.append((t_ms, alert))
+
+    def known_before(self, until_ms: int) -> list[Alert]:
+        """Every alert that was open in the span, as it stood just before a time."""
+        changed = (alert for t_ms, alert in self._changes if t_ms < until_ms)
+        alerts = {(a.opened_ms, a.kind, a.channel): a for a in (*self._open_before.values(), *changed)}
+        return [alerts[key] for key in sorted(alerts)]

@@ -1,0 +1,90 @@
+"""A ladder as it stood at its last tick."""
+
+import math
+
+from msgspec import Struct
+
+from silowatch.farm import Ladder
+from silowatch.monitor.alerts import Level
+from silowatch.monitor.logbook import Stage
+from silowatch.monitor.verdict import Verdict
+from silowatch.sensing.health import Condition
+
+
+class LatestSensor(Struct, frozen=True, kw_only=True):
+    channel: str
+    height_m: float
+    reading_ms: int | None = None
+    condition: Condition = Condition.SOUND
+    level: Level = Level.OK
+    static_kpa: float | None = None  # of a faulty sensor: the last that could be believed
+    depth_m: float | None = None
+    design_kpa: float | None = None
+    pass_limit_kpa: float | None = None
+    machine_standing: bool = False
+
+    @property
+    def line_pct(self) -> float | None:
+        limit_kpa = self.pass_limit_kpa if self.machine_standing else self.design_kpa
+        return None if self.static_kpa is None or not limit_kpa else 100 * self.static_kpa / limit_kpa
+
+
+class Latest(Struct, frozen=True, kw_only=True):
+    sensors: tuple[LatestSensor, ...]
+    t_ms: int | None = None
+    level: Level = Level.OK
+    stage: Stage | None = None
+    fill_m: float | None = None
+    fill_estimated: bool = False
+    moment_knm: float | None = None
+    juice_m: float | None = None
+    juice_ms: int | None = None  # of the probe's latest sample
+    juice_condition: Condition = Condition.SOUND
+    juice_high: bool = False
+
+    @classmethod
+    def unknown(cls, ladder: Ladder) -> "Latest":
+        return cls(
+            sensors=tuple(LatestSensor(channel=s.channel, height_m=s.height_m) for s in ladder.sensors)
+        )
+
+
+def latest_of(verdict: Verdict, ladder: Ladder) -> Latest | None:
+    wall, found = verdict.wall, verdict.findings
+    if not len(wall.ticks.t_ms):
+        return None
+    readings_ms = [None if math.isnan(t) else int(t) for t in wall.probes.reading_ms[:, -1].tolist()]
+    conditions = [Condition(code) for code in wall.probes.condition[:, -1].tolist()]
+    levels = found.sensor_levels[:, -1].tolist()
+    sensors = tuple(
+        LatestSensor(
+            channel=sensor.channel,
+            height_m=sensor.height_m,
+            reading_ms=readings_ms[row],
+            condition=conditions[row],
+            level=Level(levels[row]),
+            static_kpa=_number(wall.static_kpa[row, -1]),
+            depth_m=_number(wall.depth_m[row, -1]),
+            design_kpa=_number(wall.design_kpa[row, -1]),
+            pass_limit_kpa=_number(wall.pass_limit_kpa[row, -1]),
+            machine_standing=bool(wall.standing[row, -1]),
+        )
+        for row, sensor in enumerate(ladder.sensors)
+    )
+    return Latest(
+        sensors=sensors,
+        t_ms=int(wall.ticks.t_ms[-1]),
+        level=Level(found.pressure_levels[-1]),
+        stage=Stage(wall.filling.stage[-1]),
+        fill_m=float(wall.filling.fill_m[-1]),
+        fill_estimated=bool(wall.filling.estimated[-1]),
+        moment_knm=_number(wall.moment_knm[-1]),
+        juice_m=_number(wall.juice_m[-1]),
+        juice_ms=readings_ms[-1] if ladder.juice else None,
+        juice_condition=conditions[-1] if ladder.juice else Condition.SOUND,
+        juice_high=bool(found.juice_high[-1]),
+    )
+
+
+def _number(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)

@@ -1,0 +1,130 @@
+"""The design lines that hold for a silo. A depth of NaN, above the surface, has no line."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from silowatch.design import bunker, tower_lines
+from silowatch.farm import Silo
+from silowatch.monitor.logbook import Stage
+from silowatch.monitor.memory import Floats
+
+# Most tower lines start from zero at the surface, and in the top metres lie below the pressure that their
+# own paper expects. This is where the Canadian code's line starts.
+LEAST_TOWER_LINE_KPA = 4.8
+PROFILE_POINTS = 41
+# The machine's pressure is constant down to here and then falls, by SLU 2014 and by JBR.
+_MACHINE_KNEES_M = (1.0, 1.1)
+
+
+def depth_m(fill_m: ArrayLike, height_m: ArrayLike) -> Floats:
+    # Rounded, or 4.0 - 1.05 would not be the 2.95 that people work with.
+    below_m = np.round(np.subtract(fill_m, height_m), 9)
+    return np.where(below_m > 0, below_m, np.nan)
+
+
+def static_line_kpa(
+    silo: Silo, stage: ArrayLike, fill_m: ArrayLike, height_m: ArrayLike, juice_m: ArrayLike = np.nan
+) -> Floats:
+    """The line for static pressure at a height above the floor. Only a tower's takes in the juice level."""
+    below_m = depth_m(fill_m, height_m)
+    if silo.kind == "bunker":
+        return _bunker_line_kpa(silo, stage, below_m)
+    fibre_kpa = _maker_line_kpa(silo, below_m) if silo.maker_line else _tower_line_kpa(silo, fill_m, below_m)
+    liquid_kpa = tower_lines.liquid_pressure_kpa(np.nan_to_num(np.subtract(juice_m, height_m)))
+    return np.maximum(fibre_kpa + liquid_kpa, LEAST_TOWER_LINE_KPA)
+
+
+def bunker_pass_line_kpa(
+    silo: Silo, stage: ArrayLike, least_fill_m: ArrayLike, fill_m: ArrayLike, height_m: ArrayLike
+) -> Floats:
+    """The line for a pass's total pressure: the highest at any fill from `least_fill_m` to `fill_m`."""
+    assert silo.machine_tonnes is not None
+    deepest_m = depth_m(fill_m, height_m)
+    depths_m = deepest_m[None]
+    if not np.array_equal(least_fill_m, fill_m):
+        least_m = np.maximum(np.subtract(least_fill_m, height_m), 0)
+        others_m = [np.minimum(np.maximum(least_m, knee_m), deepest_m) for knee_m in (0.0, *_MACHINE_KNEES_M)]
+        depths_m = np.array([deepest_m, *others_m])
+    machine_kpa = bunker.machine_pressure_kpa(depths_m, silo.machine_tonnes, silo.line_name)
+    return np.asarray((_bunker_line_kpa(silo, stage, depths_m) + machine_kpa).max(axis=0))
+
+
+def line_profiles(silo: Silo, stage: Stage, fill_m: float, juice_m: float | None) -> dict[str, Floats]:
+    """For drawing: heights from the floor to the surface, the line that holds, and a bunker's other lines."""
+    height_m = np.linspace(0, fill_m, PROFILE_POINTS)
+    # Just under the surface, since the surface itself has no line.
+    surface_m, juice_m = fill_m + 1e-6, np.nan if juice_m is None else juice_m
+    profiles = {
+        "height_m": height_m,
+        "design_kpa": static_line_kpa(silo, stage, surface_m, height_m, juice_m),
+    }
+    if silo.kind == "bunker":
+        below_m = fill_m - height_m
+        profiles["pass_limit_kpa"] = bunker_pass_line_kpa(silo, stage, surface_m, surface_m, height_m)
+        profiles["filling_kpa"] = bunker.filling_pressure_kpa(below_m)
+        profiles["storage_kpa"] = bunker.storage_pressure_kpa(below_m)
+        profiles["jbr_kpa"] = bunker.jbr_pressure_kpa(below_m, silo.jbr_juice_depth_m)
+    return profiles
+
+
+def moment_limit_knm(silo: Silo) -> float | None:
+    """The maker's rating, or else the guideline's serviceability moment of a full bunker wall."""
+    if silo.moment_rating_knm or silo.machine_tonnes is None:
+        return silo.moment_rating_knm
+    return float(
+        bunker.serviceability_moment_knm(
+            silo.wall_height_m, silo.machine_tonnes, silo.line_name, juice_depth_m=silo.jbr_juice_depth_m
+        )
+    )
+
+
+def line_words(silo: Silo, stage: Stage) -> str:
+    if silo.maker_line:
+        return "maker's line"
+    if silo.line_name == "slu-2014":
+        return "filling line" if stage == Stage.FILLING else "storage line"
+    return "JBR line" if silo.line_name == "jbr-1995" else f"{silo.line_name} line"
+
+
+def line_notes(silo: Silo, fill_m: float) -> list[str]:
+    """Where the line is taken beyond what it was made for."""
+    notes = []
+    if fill_m > silo.wall_height_m:
+        notes.append(f"Filled {fill_m - silo.wall_height_m:.2f} m above the wall: the line is extended.")
+    deepest_m = silo.maker_line[-1].depth_m if silo.maker_line else bunker.MAX_DEPTH_M
+    if fill_m > deepest_m and (silo.maker_line or silo.kind == "bunker"):
+        notes.append(f"The line is given to a depth of {deepest_m:g} m, and extended below that.")
+    return notes
+
+
+def _bunker_line_kpa(silo: Silo, stage: ArrayLike, below_m: Floats) -> Floats:
+    if silo.maker_line:
+        return _maker_line_kpa(silo, below_m)
+    if silo.line_name == "jbr-1995":
+        return bunker.jbr_pressure_kpa(below_m, silo.jbr_juice_depth_m)
+    filling = np.equal(stage, Stage.FILLING)
+    return np.where(filling, bunker.filling_pressure_kpa(below_m), bunker.storage_pressure_kpa(below_m))
+
+
+def _maker_line_kpa(silo: Silo, below_m: Floats) -> Floats:
+    depths_m, kpa = np.array([(point.depth_m, point.kpa) for point in silo.maker_line]).T
+    last_slope = max((kpa[-1] - kpa[-2]) / (depths_m[-1] - depths_m[-2]), 0.0)
+    return np.asarray(np.interp(below_m, depths_m, kpa) + last_slope * np.maximum(below_m - depths_m[-1], 0))
+
+
+def _tower_line_kpa(silo: Silo, fill_m: ArrayLike, below_m: Floats) -> Floats:
+    assert silo.diameter_m is not None and silo.moisture_pct is not None and silo.friction is not None
+    fills_m = np.broadcast_to(fill_m, below_m.shape)
+    kpa = np.full(below_m.shape, np.nan)
+    for one_fill_m in np.unique(fills_m[below_m > 0]):
+        same = fills_m == one_fill_m
+        kpa[same] = tower_lines.tower_line_kpa(
+            silo.line_name,
+            below_m[same],
+            diameter_m=silo.diameter_m,
+            height_m=min(max(float(one_fill_m), 1.0), 100.0),
+            moisture_pct=silo.moisture_pct,
+            friction=silo.friction,
+            ratio=silo.ratio,
+        )
+    return kpa
