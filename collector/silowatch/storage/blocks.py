@@ -4,6 +4,7 @@ A column is stored as differences, byte plane by byte plane, under zlib. Counts 
 to the next, so the high planes are nearly empty and a reading costs one or two bytes. Nothing is rounded.
 """
 
+import math
 import zlib
 from collections.abc import Collection, Sequence
 from itertools import chain
@@ -12,7 +13,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from silowatch.messages import Batch
+from silowatch.messages import PROTOCOL_VERSION, Batch
 
 Times = NDArray[np.int64]
 Values = NDArray[np.float64]
@@ -98,6 +99,34 @@ def block_series(start_ms: int, body: bytes, channels: Collection[str] | None) -
     }
 
 
+def unpack_batches(body: bytes) -> list[Batch]:
+    """The batches of a block as they were received, though with no boot's name and no empty channels."""
+    block = _decode_block(body)
+    starts_ms = _unpack_integers(block.start_ms)
+    channels = {
+        name: np.split(_unpack_values(channel), np.cumsum(_unpack_integers(channel.lengths))[:-1])
+        for name, channel in block.channels.items()
+    }
+    clocks_ms = (_unpack_integers(column) + starts_ms for column in (block.t_ms, block.up_ms))
+    columns = (_unpack_integers(block.seq), _unpack_integers(block.dt_ms), *clocks_ms)
+    return [
+        Batch(
+            v=PROTOCOL_VERSION,
+            boot="",
+            seq=seq,
+            t_ms=None if t_ms == NO_CLOCK else t_ms,
+            up_ms=up_ms,
+            dt_ms=dt_ms,
+            raw={
+                name: [None if math.isnan(count) else count for count in parts[index].tolist()]
+                for name, parts in channels.items()
+                if len(parts[index])
+            },
+        )
+        for index, (seq, dt_ms, t_ms, up_ms) in enumerate(zip(*(c.tolist() for c in columns), strict=True))
+    ]
+
+
 def _columns(
     batches: Sequence[StoredBatch], channels: Collection[str] | None
 ) -> dict[str, tuple[NDArray[np.int64], Values]]:
@@ -112,10 +141,11 @@ def _columns(
 
 def _times(starts_ms: Times, dt_ms: NDArray[np.int64], lengths: NDArray[np.int64]) -> Times:
     if lengths.max() <= 1:
-        return starts_ms[lengths == 1]
+        return np.compress(lengths == 1, starts_ms)
     firsts = np.cumsum(lengths) - lengths
     t_ms: Times = np.repeat(starts_ms - firsts * dt_ms, lengths)
-    return t_ms + np.arange(len(t_ms)) * np.repeat(dt_ms, lengths)
+    t_ms += np.arange(len(t_ms)) * np.repeat(dt_ms, lengths)
+    return t_ms
 
 
 def _pack_channel(lengths: NDArray[np.int64], values: Values) -> _Channel:

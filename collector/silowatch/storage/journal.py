@@ -1,9 +1,10 @@
 """The journal: one SQLite file that holds every raw batch, the logbook and what is derived from them."""
 
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -17,6 +18,13 @@ BUSY_TIMEOUT_S = 60
 # "readings" are new from a board, so an exceedance among them is news. "moved" readings have left a place.
 Cause = Literal["readings", "imported", "moved"]
 
+# SQLite makes a writer sleep and try again, which lets a busy thread starve the intake. A lock hands over.
+_WRITERS: dict[Path, threading.Lock] = {}
+
+
+class DamagedJournal(InputError):
+    pass
+
 
 class Journal:
     """A connection to the journal, for one thread at a time. Any number may be open, in any process."""
@@ -25,6 +33,7 @@ class Journal:
         """Without `durable`, a power cut may undo the last commits: right only for what can be derived."""
         data_dir.mkdir(parents=True, exist_ok=True)
         self.path = data_dir / FILE_NAME
+        self._writer = _WRITERS.setdefault(self.path, threading.Lock())
         try:
             self.db = sqlite3.connect(
                 self.path, timeout=BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
@@ -50,11 +59,11 @@ class Journal:
         self.db.close()
 
     def writing(self) -> AbstractContextManager[None]:
-        return self._transaction("BEGIN IMMEDIATE")
+        return self._transaction("BEGIN IMMEDIATE", self._writer)
 
     def reading(self) -> AbstractContextManager[None]:
         """One consistent view for several queries."""
-        return self._transaction("BEGIN")
+        return self._transaction("BEGIN", nullcontext())
 
     def rows(self, query: str, *parameters: object) -> list[Any]:
         return self.db.execute(query, parameters).fetchall()
@@ -78,17 +87,18 @@ class Journal:
         self.run("INSERT INTO changes (node, from_ms, cause) VALUES (?, ?, ?)", node, from_ms, cause)
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[None]:
+    def _transaction(self, begin: str, turn: AbstractContextManager[object]) -> Iterator[None]:
         if self.db.in_transaction:
             yield
             return
-        self.db.execute(begin)
-        try:
-            yield
-            self.db.commit()
-        except BaseException:
-            self.db.rollback()
-            raise
+        with turn:
+            self.db.execute(begin)
+            try:
+                yield
+                self.db.commit()
+            except BaseException:
+                self.db.rollback()
+                raise
 
     def _create(self) -> None:
         self.db.execute("PRAGMA auto_vacuum = INCREMENTAL")
@@ -119,13 +129,11 @@ def check_format(db: sqlite3.Connection, path: Path) -> bool:
     except sqlite3.OperationalError:
         raise
     except sqlite3.DatabaseError as error:
-        raise InputError(f"{path}: not a silowatch journal, or a damaged one ({error})") from None
+        raise DamagedJournal(f"{path}: not a silowatch journal, or a damaged one ({error})") from None
     if not tables and not version:
         return False
     if application_id != APPLICATION_ID:
         raise InputError(f"{path}: not a silowatch journal")
     if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: journal format {version} is newer than this release's {FORMAT_VERSION}; upgrade silowatch"
-        )
+        raise InputError(f"{path}: journal format {version} is newer than this release; upgrade silowatch")
     return True

@@ -39,9 +39,7 @@ def newest_entry_id(journal: Journal, silo: str) -> int:
     return journal.value("SELECT max(id) FROM logbook WHERE silo = ?", silo) or 0
 
 
-def earliest_entry_ms(journal: Journal, silo: str, after_id: int) -> int | None:
-    """The earliest time that entries written after `after_id` bear on."""
-    at_ms: int | None = journal.value(
-        "SELECT min(at_ms) FROM logbook WHERE silo = ? AND id > ?", silo, after_id
-    )
-    return at_ms
+def earliest_entries_ms(journal: Journal, silo: str, after_id: int) -> dict[str, int]:
+    """For each kind of entry written after `after_id`, "remove" included, the earliest time it bears on."""
+    query = "SELECT kind, min(at_ms) FROM logbook WHERE silo = ? AND id > ? GROUP BY kind"
+    return dict(journal.rows(query, silo, after_id))

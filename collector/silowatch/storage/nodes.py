@@ -28,6 +28,11 @@ def read_nodes(journal: Journal) -> dict[str, NodeRecord]:
     }
 
 
+def imported_channels(journal: Journal) -> dict[str, list[str]]:
+    rows = journal.rows("SELECT node, channels FROM nodes WHERE instr(node, '/')")
+    return {node: json.loads(channels) for node, channels in rows}
+
+
 def note_readings(
     journal: Journal, node: str, channels: Collection[str], readings: int, heard_ms: int | None
 ) -> None:
@@ -35,7 +40,8 @@ def note_readings(
     known += sorted(set(channels).difference(known))
     journal.run(
         "INSERT INTO nodes (node, channels, readings, heard_ms) VALUES (?1, ?2, ?3, ?4)"
-        " ON CONFLICT (node) DO UPDATE SET channels = ?2, readings = readings + ?3, heard_ms = ?4",
+        " ON CONFLICT (node) DO UPDATE SET channels = ?2, readings = readings + ?3,"
+        " heard_ms = coalesce(?4, heard_ms)",
         *(node, json.dumps(known if "/" in node else known[:MAX_LISTED_CHANNELS]), readings, heard_ms),
     )
 

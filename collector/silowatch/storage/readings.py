@@ -9,7 +9,7 @@ from silowatch.storage import blocks
 from silowatch.storage.blocks import Series
 from silowatch.storage.journal import Journal
 
-CHUNK_READINGS = 400_000
+CHUNK_READINGS = 200_000
 NO_READINGS: Series = (np.empty(0, dtype=np.int64), np.empty(0, dtype=np.float64))
 
 _OVERLAPS = "WHERE node = ?1 AND end_ms >= ?2 AND start_ms < ?3"

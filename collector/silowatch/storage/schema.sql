@@ -87,12 +87,13 @@ CREATE TABLE episodes (
     kind TEXT NOT NULL,
     channel TEXT NOT NULL,
     opened_ms INTEGER NOT NULL,
-    closed_ms INTEGER,
-    sent_level TEXT,
+    until_ms INTEGER NOT NULL,
+    told_level INTEGER NOT NULL,
+    told_closed INTEGER NOT NULL,
     sent_ms INTEGER,
     acknowledged_ms INTEGER
 );
-CREATE INDEX episodes_by_node ON episodes (node, closed_ms);
+CREATE INDEX episodes_by_node ON episodes (node, until_ms);
 
 CREATE TABLE outbox (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -106,7 +107,7 @@ CREATE TABLE outbox (
 
 -- Rows with derived = 0 tell of the installation (a silent node, a full disk), and a rebuild keeps them.
 CREATE TABLE alerts (
-    episode_id INTEGER NOT NULL,
+    episode_id INTEGER PRIMARY KEY,
     derived INTEGER NOT NULL,
     silo TEXT NOT NULL,
     node TEXT NOT NULL,
@@ -164,13 +165,21 @@ CREATE TABLE passes (
     PRIMARY KEY (node, t_ms, channel)
 ) WITHOUT ROWID;
 
--- How far InfluxDB's copy of each node has come.
-CREATE TABLE copies (
-    node TEXT PRIMARY KEY,
-    stale_from_ms INTEGER,
-    stale_purge INTEGER NOT NULL DEFAULT 0,
-    cursor_ms INTEGER,
-    written_until_ms INTEGER
-) WITHOUT ROWID;
+-- What InfluxDB still lacks: all that is derived from from_ms on, and the readings from readings_from_ms on.
+CREATE TABLE lags (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    node TEXT NOT NULL,
+    from_ms INTEGER NOT NULL,
+    readings_from_ms INTEGER NOT NULL,
+    purge INTEGER NOT NULL,
+    since_ms INTEGER NOT NULL
+);
+CREATE INDEX lags_by_node ON lags (node, id);
+
+-- The span in which this journal has written to InfluxDB. Nothing outside it is ever deleted there.
+CREATE TABLE copied_spans (node TEXT PRIMARY KEY, from_ms INTEGER NOT NULL, to_ms INTEGER NOT NULL) WITHOUT ROWID;
+
+-- The alerts and logbook entries that InfluxDB holds, as they were written.
+CREATE TABLE copied_events (point TEXT PRIMARY KEY, fields TEXT NOT NULL) WITHOUT ROWID;
 
 CREATE TABLE settings (name TEXT PRIMARY KEY, value) WITHOUT ROWID;

@@ -1,5 +1,7 @@
 """Packing batches into blocks once they are no longer in live use, which makes the journal small."""
 
+import math
+import time
 from itertools import groupby
 
 from silowatch.storage import blocks
@@ -23,9 +25,10 @@ def settle_due(journal: Journal, node: str, now_ms: int) -> bool:
     return _settle(journal, node, now_ms - _MIN_AGE_MS, at_least=_MIN_BATCHES // 2)
 
 
-def settle_all(journal: Journal) -> None:
+def settle_all(journal: Journal, budget_s: float = math.inf) -> None:
+    deadline = time.monotonic() + budget_s
     for (node,) in journal.rows("SELECT node FROM nodes"):
-        while _settle(journal, node, LATEST_MS, at_least=1):
+        while time.monotonic() < deadline and _settle(journal, node, LATEST_MS, at_least=1):
             pass
     release_space(journal)
 

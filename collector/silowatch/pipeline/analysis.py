@@ -1,0 +1,113 @@
+"""Everything that follows from a ladder's readings in a span of time.
+
+A separated value depends only on readings within `MARGIN_MS` of it, and the monitor's state is saved at
+checkpoints. So any span can be worked out again from the checkpoint before it, with the same result.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from silowatch.monitor.ticks import Measured
+from silowatch.monitor.verdict import State, Verdict, judge
+from silowatch.monitor.wall import Wall
+from silowatch.pipeline.ladders import Watched
+from silowatch.pipeline.window import Digest, Window
+from silowatch.sensing.conversion import Floats, Times
+from silowatch.sensing.seconds import SUMMARY_REACH_MS
+from silowatch.sensing.separation import DEFAULT_MIN_PASS_KPA, REACH_MS, Pass, separate_seconds
+from silowatch.storage.checkpoints import CHECKPOINT_STEP_MS, checkpoint_before
+from silowatch.storage.journal import Journal
+from silowatch.storage.logbook import read_logbook
+from silowatch.storage.passes import JudgedPass
+from silowatch.storage.readings import chunks
+from silowatch.times import LATEST_MS
+
+MARGIN_MS = REACH_MS + SUMMARY_REACH_MS + 2000
+
+_PASS_FIELDS = [field.name for field in fields(Pass)]
+
+
+@dataclass(frozen=True)
+class Separated:
+    """A sensor's pressure in each second that has readings. The total is the second's highest."""
+
+    t_ms: Times
+    total_kpa: Floats
+    static_kpa: Floats
+
+
+@dataclass(frozen=True)
+class Analysis:
+    watched: Watched
+    from_ms: int
+    to_ms: int
+    separated: dict[str, Separated]
+    passes: list[JudgedPass]
+    verdict: Verdict
+
+
+def analyses(journal: Journal, watched: Watched, from_ms: int, to_ms: int = LATEST_MS) -> Iterator[Analysis]:
+    """Consecutive analyses of bounded size that cover [from_ms, to_ms), and may reach beyond both ends."""
+    window = Window(watched.ladder, read_logbook(journal, watched.silo.name))
+    start_ms, state = checkpoint_before(journal, watched.node, from_ms, watched.fingerprint)
+    end_ms = -(-to_ms // CHECKPOINT_STEP_MS) * CHECKPOINT_STEP_MS
+    for analysis in analyses_from(journal, watched, window, state, start_ms, end_ms):
+        if analysis.to_ms > from_ms:
+            yield analysis
+
+
+def analyses_from(
+    journal: Journal, watched: Watched, window: Window, state: State, from_ms: int, to_ms: int
+) -> Iterator[Analysis]:
+    for span_ms in chunks(journal, watched.node, from_ms, to_ms, CHECKPOINT_STEP_MS):
+        digests = window.move_to(journal, span_ms[0] - MARGIN_MS, span_ms[1] + MARGIN_MS)
+        split = {name: _separate(digest, span_ms, watched) for name, digest in digests.items()}
+        measured = [one for one, _ in split.values()]
+        verdict = judge(
+            state,
+            measured,
+            span_ms,
+            silo=watched.silo,
+            ladder=watched.ladder,
+            logbook=window.logbook,
+            limits=watched.limits,
+        )
+        separated = {name: series for name, (_, series) in split.items() if series}
+        yield Analysis(watched, *span_ms, separated, _judged(watched, measured, verdict.wall), verdict)
+        if span_ms[1] < to_ms:
+            state = verdict.state_at(span_ms[1])
+
+
+def _separate(
+    digest: Digest, span_ms: tuple[int, int], watched: Watched
+) -> tuple[Measured, Separated | None]:
+    samples = digest.samples.between(*span_ms)
+    if digest.seconds is None:
+        return Measured(samples, samples.value), None
+    min_pass_kpa = watched.limits.min_pass_kpa or DEFAULT_MIN_PASS_KPA
+    separation = separate_seconds(digest.seconds, min_pass_kpa=min_pass_kpa)
+    passes = [one for one in separation.passes if span_ms[0] <= one.t_ms < span_ms[1]]
+    rows = slice(*separation.t_ms.searchsorted(span_ms))
+    return (
+        Measured(samples, separation.static_at(samples.t_ms), passes),
+        Separated(separation.t_ms[rows], digest.seconds.top_kpa[rows], separation.static_kpa[rows]),
+    )
+
+
+def _judged(watched: Watched, measured: list[Measured], wall: Wall) -> list[JudgedPass]:
+    judged = []
+    for row, sensor in enumerate(watched.ladder.sensors):
+        if not (passes := measured[row].passes):
+            continue
+        ticks = wall.ticks.t_ms.searchsorted(np.array([one.t_ms for one in passes]))
+        columns = (wall.depth_m[row, ticks], wall.pass_limit_kpa[row, ticks], wall.filling.estimated[ticks])
+        for one, depth_m, limit_kpa, estimated in zip(passes, *(c.tolist() for c in columns), strict=True):
+            found = {name: getattr(one, name) for name in _PASS_FIELDS}
+            line = {"depth_m": depth_m, "limit_kpa": limit_kpa}
+            if math.isnan(depth_m):
+                line = dict.fromkeys(line)
+            judged.append(JudgedPass(channel=sensor.channel, fill_estimated=estimated, **found, **line))
+    return sorted(judged, key=lambda one: one[:2])

@@ -1,0 +1,102 @@
+"""A ladder's raw counts from the journal as kPa and metres: calibrated, zeroed, corrected and classified."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from silowatch.farm import Ladder, Probe, Sensor
+from silowatch.monitor.logbook import Entry, Logbook, Steps
+from silowatch.sensing import conversion
+from silowatch.sensing.conversion import Floats, Times
+from silowatch.sensing.health import classify
+from silowatch.sensing.samples import Readings
+from silowatch.storage.journal import Journal
+from silowatch.storage.readings import NO_READINGS, read_raw
+from silowatch.times import MINUTE_MS, SECOND_MS
+
+ZERO_SPAN_MS = 5 * MINUTE_MS
+# More than this is a load, and zeroing it away would hide an overload.
+MAX_ZERO_KPA = 3.0
+_COUNTS_PER_C = 100
+
+
+class Converter:
+    def __init__(self, ladder: Ladder, logbook: Logbook) -> None:
+        self._ladder, self._logbook = ladder, logbook
+        self._zeros_kpa: dict[Entry, dict[str, float]] = {}
+
+    def forget_from(self, t_ms: int) -> None:
+        """Readings from this time on have changed."""
+        self._zeros_kpa = {entry: zeros for entry, zeros in self._zeros_kpa.items() if entry.at_ms <= t_ms}
+
+    def read(
+        self, journal: Journal, from_ms: int, to_ms: int, channels: Collection[str] | None = None
+    ) -> dict[str, Readings]:
+        """Every probe's readings in [from_ms, to_ms), or those of the named channels."""
+        probes = [probe for probe in self._ladder.probes if channels is None or probe.channel in channels]
+        raw = read_raw(journal, self._ladder.node, from_ms, to_ms, [probe.channel for probe in probes])
+        temperatures = NO_READINGS
+        if any(isinstance(probe, Sensor) and probe.temperature_correction for probe in probes):
+            channel, since_ms = self._ladder.temperature_channel, from_ms - conversion.MAX_TEMPERATURE_AGE_MS
+            temperatures = read_raw(journal, self._ladder.node, since_ms, to_ms, [channel]).get(
+                channel, NO_READINGS
+            )
+        converted = {}
+        for probe in probes:
+            t_ms, counts = raw.get(probe.channel, NO_READINGS)
+            readings = _calibrated(probe, t_ms, counts)
+            if isinstance(probe, Sensor) and len(t_ms):
+                self._correct(journal, probe, readings, temperatures)
+            converted[probe.channel] = readings
+        return converted
+
+    def zero_kpa(self, journal: Journal, sensor: Sensor, t_ms: Times) -> Floats:
+        """What logged zeros take from a sensor's readings. A new calibration ends them."""
+        steps = [(float(later.valid_from_ms or 0), 0.0) for later in sensor.calibration[1:]]
+        for entry in self._logbook.of_kind("zero"):
+            if len(t_ms) and entry.at_ms <= t_ms[-1] and sensor.channel in self.zeros_at(journal, entry):
+                steps.append((entry.at_ms, self._zeros_kpa[entry][sensor.channel]))
+        return np.nan_to_num(Steps.of(sorted(steps, key=lambda step: step[0])).at(t_ms)[0])
+
+    def zeros_at(self, journal: Journal, entry: Entry) -> dict[str, float]:
+        """The zero of each sensor that was reporting, and unloaded, when a zero was logged."""
+        if entry not in self._zeros_kpa:
+            raw = read_raw(journal, self._ladder.node, entry.at_ms - ZERO_SPAN_MS, entry.at_ms)
+            zeros = {}
+            for sensor in self._ladder.sensors:
+                readings = _calibrated(sensor, *raw.get(sensor.channel, NO_READINGS))
+                if readings.usable.any():
+                    zeros[sensor.channel] = float(np.median(readings.value[readings.usable]))
+            self._zeros_kpa[entry] = {name: kpa for name, kpa in zeros.items() if abs(kpa) <= MAX_ZERO_KPA}
+        return self._zeros_kpa[entry]
+
+    def _correct(
+        self, journal: Journal, sensor: Sensor, readings: Readings, temperatures: tuple[Times, Floats]
+    ) -> None:
+        t_ms, kpa = readings.t_ms, readings.value
+        if self._logbook.has_zeros:
+            kpa -= self.zero_kpa(journal, sensor, t_ms)
+        if warmth := sensor.temperature_correction:
+            measured = (temperatures[0], temperatures[1] / _COUNTS_PER_C)
+            kpa /= conversion.temperature_gain(
+                t_ms, *measured, pct_per_c=warmth.pct_per_c, reference_c=warmth.reference_c
+            )
+        if drift := sensor.drift_correction:
+            since_ms = (
+                drift.loaded_at.timestamp() * SECOND_MS
+                if drift.loaded_at
+                else self._logbook.season_starts.at(t_ms)[0]
+            )
+            kpa /= conversion.drift_gain(
+                (t_ms - since_ms) / SECOND_MS,
+                pct_per_decade=drift.pct_per_decade,
+                reference_s=drift.reference_s,
+            )
+
+
+def _calibrated(probe: Probe, t_ms: Times, raw: Floats) -> Readings:
+    value, in_range = conversion.calibrate(probe.calibration, t_ms, raw)
+    condition = classify(
+        raw, in_range, open_below_raw=probe.open_below_raw, full_scale_raw=probe.full_scale_raw
+    )
+    return Readings(t_ms, raw, value, condition)

@@ -1,0 +1,69 @@
+"""The ladders that the pipeline works on: those of farm.toml, and one for each imported source."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from silowatch.farm import Board, Calibrations, Farm, Ladder, Limits, Probe, Sensor, Silo
+from silowatch.sensing.calibration import Calibration
+from silowatch.storage.journal import Journal
+from silowatch.storage.nodes import imported_channels
+
+# Raise this with any change to what is derived or to the monitor's state. Everything is then derived anew.
+PIPELINE_VERSION = 1
+
+_AS_IT_IS = Calibrations([Calibration.linear(1.0, 0.0)])
+
+
+@dataclass(frozen=True)
+class Watched:
+    """A ladder, with every setting that bears on what is derived from its readings."""
+
+    silo: Silo
+    ladder: Ladder
+    limits: Limits
+
+    @property
+    def node(self) -> str:
+        return self.ladder.node
+
+    @cached_property
+    def fingerprint(self) -> str:
+        settings = (replace(self.silo, ladders=()), replace(self.ladder, board=Board()), self.limits)
+        return hashlib.sha256(repr((PIPELINE_VERSION, settings)).encode()).hexdigest()[:16]
+
+
+def configured_ladders(farm: Farm) -> dict[str, Watched]:
+    limits = farm.alerts.limits
+    return {node: Watched(silo, ladder, limits) for node, (silo, ladder) in farm.ladders.items()}
+
+
+def imported_ladders(farm: Farm, journal: Journal) -> dict[str, Watched]:
+    silos = {silo.name: silo for silo in farm.silos}
+    return {
+        node: Watched(silos[name], _imported_ladder(node, channels), farm.alerts.limits)
+        for node, channels in imported_channels(journal).items()
+        if (name := node.rpartition("/")[0]) in silos
+    }
+
+
+def watched_ladders(farm: Farm, journal: Journal) -> dict[str, Watched]:
+    return configured_ladders(farm) | imported_ladders(farm, journal)
+
+
+def _imported_ladder(node: str, channels: list[str]) -> Ladder:
+    sensors = [
+        Sensor(
+            channel=channel,
+            height_m=float(channel.rpartition("@")[2]),
+            calibration=_AS_IT_IS,
+            full_scale_raw=math.inf,
+        )
+        for channel in channels
+        if "@" in channel
+    ]
+    juice = Probe(channel="juice", calibration=_AS_IT_IS) if "juice" in channels else None
+    return Ladder(node=node, sensors=tuple(sensors), juice=juice)

@@ -1,0 +1,47 @@
+"""For commands: make sure that what is derived is up to date, whether or not a collector is running."""
+
+import time
+from collections.abc import Callable
+
+from silowatch.farm import Farm
+from silowatch.pipeline.ladders import Watched
+from silowatch.pipeline.refresher import Refresher
+from silowatch.storage.derived import progress_of
+from silowatch.storage.journal import Journal
+from silowatch.storage.lock import collector_is_running
+
+_WAIT_FOR_COLLECTOR_S = 8.0
+
+
+def refresh(farm: Farm, journal: Journal) -> None:
+    """Take in all that was in the journal when this was called."""
+    refresher = Refresher(farm, journal, live=False)
+    change_id = journal.value("SELECT max(id) FROM changes") or 0
+    # A running collector has the recent readings at hand, so it is given the first chance.
+    deadline = time.monotonic() + _WAIT_FOR_COLLECTOR_S
+    while (
+        refresher.pending(change_id) and time.monotonic() < deadline and collector_is_running(farm.data_dir)
+    ):
+        time.sleep(0.05)
+    while pending := refresher.pending(change_id):
+        for watched in pending:
+            _finish(refresher, watched)
+    refresher.retire_unknown()
+
+
+def rebuild(farm: Farm, journal: Journal, on_ladder: Callable[[Watched], None] = lambda _: None) -> None:
+    """Derive everything again from the raw readings and the logbook."""
+    refresher = Refresher(farm, journal, live=False)
+    for node, watched in refresher.ladders().items():
+        # Struck out first, so that whoever stores this node next, a running collector too, starts anew.
+        with journal.writing():
+            journal.run("UPDATE derived SET revision = revision + 1, fingerprint = '' WHERE node = ?", node)
+        while progress_of(journal, node).fingerprint != watched.fingerprint:
+            _finish(refresher, watched)
+        on_ladder(watched)
+    refresher.retire_unknown()
+
+
+def _finish(refresher: Refresher, watched: Watched) -> None:
+    for _ in refresher.steps(watched):
+        pass

@@ -1,0 +1,139 @@
+"""The farm as it stands now, for `status`, the page and Grafana alike. Unknown is never shown as fine."""
+
+from dataclasses import dataclass
+
+from silowatch.farm import Farm
+from silowatch.monitor.alerts import Level
+from silowatch.monitor.latest import Latest, LatestSensor
+from silowatch.monitor.lines import line_notes
+from silowatch.pipeline.ladders import Watched, configured_ladders
+from silowatch.sensing.health import Condition
+from silowatch.storage.alerts import StoredAlert, open_alerts
+from silowatch.storage.derived import read_latest
+from silowatch.storage.journal import Journal
+from silowatch.storage.nodes import NodeRecord, read_nodes
+from silowatch.storage.set_aside import count_set_aside
+from silowatch.times import MINUTE_MS
+
+# A ladder's states, from best to worst. The place in this list is the state's code in InfluxDB.
+LADDER_STATES = ("ok", "watch", "fault", "stale", "no data", "warning", "critical")
+
+
+@dataclass(frozen=True)
+class LadderStatus:
+    watched: Watched
+    latest: Latest
+    record: NodeRecord
+    stale_before_ms: int
+
+    @property
+    def reading_ms(self) -> int | None:
+        """The time of the newest reading that has been judged."""
+        times_ms = [sensor.reading_ms for sensor in self.latest.sensors] + [self.latest.juice_ms]
+        return max((t_ms for t_ms in times_ms if t_ms is not None), default=None)
+
+    @property
+    def stale(self) -> bool:
+        return self._is_stale(self.reading_ms)
+
+    @property
+    def state(self) -> str:
+        """One of `LADDER_STATES`. A warning outlasts silence and faults."""
+        if self.latest.level >= Level.WARNING:
+            return str(self.latest.level)
+        if self.stale:
+            return "no data" if self.reading_ms is None else "stale"
+        unknown = [s for s in self.latest.sensors if s.condition or self._is_stale(s.reading_ms)]
+        if unknown or (not self.latest.sensors and self.juice_state != "ok"):
+            return "fault"
+        return "watch" if self.latest.level or self.latest.juice_high else "ok"
+
+    def sensor_state(self, sensor: LatestSensor) -> str:
+        """ "ok", "watch", "warning", "critical", "above surface", "stale", "no data" or a fault's name."""
+        bends_wall = self.latest.level == Level.CRITICAL and sensor.depth_m and sensor.static_kpa is not None
+        if sensor.level >= Level.WARNING:
+            return "critical" if bends_wall else "warning"
+        if unknown := self._unknown(sensor.reading_ms, sensor.condition):
+            return unknown
+        return "critical" if bends_wall else "above surface" if sensor.depth_m is None else str(sensor.level)
+
+    @property
+    def juice_state(self) -> str | None:
+        """As a sensor's, or None for a ladder with no juice probe."""
+        if not self.watched.ladder.juice:
+            return None
+        known = "watch" if self.latest.juice_high else "ok"
+        return self._unknown(self.latest.juice_ms, self.latest.juice_condition) or known
+
+    @property
+    def line_pct(self) -> float | None:
+        """The highest static pressure, as a share of its line."""
+        return max((s.line_pct for s in self.latest.sensors if s.line_pct is not None), default=None)
+
+    @property
+    def unconfigured_channels(self) -> list[str]:
+        ladder = self.watched.ladder
+        known = {probe.channel for probe in ladder.probes} | {ladder.temperature_channel}
+        return [channel for channel in self.record.channels if channel not in known]
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what the figures rest on."""
+        latest, status, notes = self.latest, self.record.status, []
+        if latest.fill_m:
+            notes += ["The fill height is an estimate: log it to be sure."] * latest.fill_estimated
+            notes += line_notes(self.watched.silo, latest.fill_m)
+        loaded = [
+            sensor.channel
+            for sensor in latest.sensors
+            if sensor.depth_m is None and (sensor.static_kpa or 0) >= 3 * self.watched.limits.buried_kpa
+        ]
+        if loaded:
+            notes.append(f"Loaded, but above the logged surface and so not judged: {', '.join(loaded)}.")
+        if status and status.lost_readings:
+            notes.append(f"The board has had to drop {status.lost_readings} readings.")
+        if status and status.faults:
+            notes.append(f"The board reports: {'; '.join(f'{k}: {v}' for k, v in status.faults.items())}.")
+        return notes
+
+    def _is_stale(self, reading_ms: int | None) -> bool:
+        return reading_ms is None or reading_ms < self.stale_before_ms
+
+    def _unknown(self, reading_ms: int | None, condition: Condition) -> str | None:
+        if reading_ms is None:
+            return "no data"
+        return str(condition) if condition else "stale" if self._is_stale(reading_ms) else None
+
+
+@dataclass(frozen=True)
+class FarmStatus:
+    ladders: list[LadderStatus]
+    alerts: list[StoredAlert]  # the open ones, gravest first
+    unconfigured: dict[str, NodeRecord]
+    set_aside: int
+
+    @property
+    def state(self) -> str:
+        return max((ladder.state for ladder in self.ladders), key=LADDER_STATES.index, default="no data")
+
+
+def farm_status(
+    farm: Farm, journal: Journal, now_ms: int, ladders: dict[str, Watched] | None = None
+) -> FarmStatus:
+    """Reads what is stored, and derives nothing. A frequent caller can keep and pass `configured_ladders`."""
+    ladders = configured_ladders(farm) if ladders is None else ladders
+    stale_before_ms = now_ms - int(farm.alerts.silent_min * MINUTE_MS)
+    with journal.reading():
+        records = read_nodes(journal)
+        statuses = [
+            LadderStatus(
+                watched,
+                read_latest(journal, node, watched.fingerprint) or Latest.unknown(watched.ladder),
+                records.get(node, NodeRecord()),
+                stale_before_ms,
+            )
+            for node, watched in ladders.items()
+        ]
+        alerts = [stored for stored in open_alerts(journal) if "/" not in stored.node]
+        unconfigured = {node: one for node, one in records.items() if node not in ladders and "/" not in node}
+        return FarmStatus(statuses, alerts, unconfigured, count_set_aside(journal))

@@ -1,0 +1,77 @@
+"""A ladder's readings boiled down to seconds and samples, over a span that slides forwards.
+
+Each reading is converted and summarised once, however often the separation looks at it.
+"""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+from silowatch.farm import Ladder
+from silowatch.monitor.logbook import Logbook
+from silowatch.pipeline.converting import Converter
+from silowatch.sensing.samples import SAMPLE_STEP_MS, Readings, Samples, take_samples
+from silowatch.sensing.seconds import SUMMARY_REACH_MS, Seconds, summarise
+from silowatch.storage.journal import Journal
+from silowatch.times import EARLIEST_MS, HOUR_MS
+
+_REACH_MS = SUMMARY_REACH_MS + 1000
+
+
+@dataclass(frozen=True)
+class Digest:
+    samples: Samples
+    seconds: Seconds | None  # a juice probe has none
+
+    def between(self, from_ms: int, to_ms: int) -> "Digest":
+        seconds = None if self.seconds is None else self.seconds.between(from_ms, to_ms)
+        return Digest(self.samples.between(from_ms, to_ms), seconds)
+
+    def followed_by(self, later: "Digest") -> "Digest":
+        parts = [seconds for seconds in (self.seconds, later.seconds) if seconds is not None]
+        return Digest(self.samples.followed_by(later.samples), Seconds.join(parts) if parts else None)
+
+
+class Window:
+    def __init__(self, ladder: Ladder, logbook: Logbook) -> None:
+        self.logbook = logbook
+        self.converter = Converter(ladder, logbook)
+        self._sensors = {sensor.channel for sensor in ladder.sensors}
+        self._from_ms = self._to_ms = EARLIEST_MS
+        self._digests: dict[str, Digest] = {}
+
+    def forget_from(self, t_ms: int) -> None:
+        """Readings from this time on have changed."""
+        self._to_ms = min(self._to_ms, _floor(t_ms - _REACH_MS))
+        self.converter.forget_from(t_ms)
+
+    def forget_before(self, t_ms: int) -> None:
+        """Free what a backlog has left far behind."""
+        if self._from_ms < t_ms - HOUR_MS and t_ms < self._to_ms:
+            self._from_ms = _floor(t_ms)
+            kept = {name: old.between(self._from_ms, self._to_ms) for name, old in self._digests.items()}
+            self._digests = deepcopy(kept)  # a slice would hold on to the whole array
+
+    def move_to(self, journal: Journal, from_ms: int, to_ms: int) -> dict[str, Digest]:
+        """Each probe's digest of at least [from_ms, to_ms)."""
+        from_ms, to_ms = _floor(from_ms), -_floor(-to_ms)
+        kept = self._digests if self._from_ms <= from_ms <= self._to_ms else {}
+        new_ms = min(self._to_ms, to_ms) if kept else from_ms
+        digests = {}
+        for channel, readings in self.converter.read(journal, new_ms - _REACH_MS, to_ms + _REACH_MS).items():
+            samples = take_samples(readings.between(new_ms, to_ms))
+            seconds = _seconds(readings).between(new_ms, to_ms) if channel in self._sensors else None
+            new = Digest(samples, seconds)
+            digests[channel] = kept[channel].between(from_ms, new_ms).followed_by(new) if kept else new
+        self._from_ms, self._to_ms, self._digests = from_ms, to_ms, digests
+        return digests
+
+
+def _seconds(readings: Readings) -> Seconds:
+    usable = readings.usable
+    if usable.all():
+        return summarise(readings.t_ms, readings.value)
+    return summarise(readings.t_ms[usable], readings.value[usable])
+
+
+def _floor(t_ms: int) -> int:
+    return t_ms // SAMPLE_STEP_MS * SAMPLE_STEP_MS
