@@ -1,0 +1,1 @@
+"""InfluxDB as a copy that catches up from the journal. docs/influxdb.md gives the schema."""
