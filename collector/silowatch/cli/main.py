@@ -8,6 +8,7 @@ that returns an exit code or None.
 import argparse
 import importlib
 import os
+import sqlite3
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -32,7 +33,7 @@ COMMANDS = {
     "design": "compute design loads of bunker and tower silos",
     "reprocess": "rebuild derived data from the journal",
     "backup": "copy the journal to a file",
-    "restore": "put a backup in place",
+    "restore": "bring back what a backup holds",
 }
 _MODULES = {"import": "importing"}
 
@@ -70,6 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if error.filename is None:
             return _fail(str(error), 1)
         return _fail(f"{error.filename}: {error.strerror}", 2)
+    except sqlite3.DatabaseError as error:
+        return _fail(f"the journal cannot be used: {error}", 1)
     except KeyboardInterrupt:
         return 130
     return code

@@ -1,0 +1,75 @@
+"""`silowatch alerts`."""
+
+import argparse
+
+from silowatch.cli.farms import open_farm
+from silowatch.cli.options import add_config, add_output
+from silowatch.cli.output import print_rows, say
+from silowatch.config import load_farm
+from silowatch.errors import InputError
+from silowatch.monitor.alerts import Level
+from silowatch.pipeline.status import farm_status
+from silowatch.service.recipients import load_recipients
+from silowatch.storage.alerts import acknowledge
+from silowatch.storage.outbox import Notice
+from silowatch.times import iso, now_ms
+
+_COLUMNS = ("id", "opened", "silo", "node", "kind", "level", "acknowledged", "message")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "action",
+        nargs="?",
+        default="list",
+        choices=("list", "ack", "test"),
+        help="list the open alerts (the default), acknowledge one, or send each recipient a test message",
+    )
+    parser.add_argument("id", nargs="?", type=int, metavar="ID", help="the alert to acknowledge")
+    add_config(parser)
+    add_output(parser)
+    parser.set_defaults(handler=lambda arguments: _ACTIONS[arguments.action](arguments))
+
+
+def _list(arguments: argparse.Namespace) -> int:
+    with open_farm(arguments) as (farm, journal):
+        rows = [
+            {
+                "id": stored.id,
+                "opened": iso(stored.alert.opened_ms, farm.zone),
+                "silo": stored.silo,
+                "node": stored.node,
+                "kind": stored.alert.kind,
+                "level": str(stored.alert.level),
+                "acknowledged": stored.acknowledged_ms and iso(stored.acknowledged_ms, farm.zone),
+                "message": stored.alert.message,
+            }
+            for stored in farm_status(farm, journal, now_ms()).alerts
+        ]
+    print_rows(arguments, _COLUMNS, rows)
+    return 0
+
+
+def _acknowledge(arguments: argparse.Namespace) -> int:
+    if arguments.id is None:
+        raise InputError("expected the id of an alert, as `silowatch alerts` shows")
+    with open_farm(arguments) as (_, journal):
+        stored = acknowledge(journal, arguments.id, now_ms())
+    say(f"Acknowledged: {stored.alert.message}")
+    return 0
+
+
+def _test(arguments: argparse.Namespace) -> int:
+    farm = load_farm(arguments.config)
+    if not (recipients := load_recipients(farm)):
+        raise InputError(f"{arguments.config}: alerts.notify: missing; expected a list of Apprise URLs")
+    body = "This is a test, and nothing is wrong. Alerts from silowatch will reach you here."
+    notice, failed = Notice(Level.OK, True, f"Test: silowatch at {farm.site.name}", body), False
+    for recipient in recipients:
+        sent = recipient.send(notice)
+        say(f"{recipient.name}: {'sent' if sent else 'FAILED; check the URL, its password and the network'}")
+        failed |= not sent
+    return int(failed)
+
+
+_ACTIONS = {"list": _list, "ack": _acknowledge, "test": _test}

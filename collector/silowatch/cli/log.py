@@ -1,0 +1,92 @@
+"""`silowatch log`."""
+
+import argparse
+
+from silowatch.cli.farms import open_farm
+from silowatch.cli.options import add_config, add_output, number
+from silowatch.cli.output import print_rows, say
+from silowatch.config import find_silo
+from silowatch.errors import InputError
+from silowatch.farm import Silo
+from silowatch.monitor.logbook import Entry, Logbook
+from silowatch.pipeline.converting import MAX_ZERO_KPA, Converter
+from silowatch.storage.journal import Journal
+from silowatch.storage.logbook import add_entry, read_logbook, remove_entry
+from silowatch.times import iso, now_ms, parse_time
+
+_KINDS = {
+    "fill-height": "M, the packed surface above the floor",
+    "stage": "filling, storage or empty",
+    "machine": "TONNES, the packing machine's weight",
+    "distance": "M, from the machine's nearest wheel to the wall",
+    "dry-matter": "PCT, of the crop",
+    "dipstick": "M, the juice level above the floor",
+    "zero": "no value: the sensors have been unloaded for the last 5 min",
+    "note": "TEXT",
+    "list": "no value: show the logbook",
+    "remove": "ID, of an entry that was a mistake",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = "entries and their values:\n" + "\n".join(
+        f"  {kind:12} {value}" for kind, value in _KINDS.items()
+    )
+    parser.add_argument("silo", metavar="SILO")
+    parser.add_argument("kind", choices=_KINDS, metavar="ENTRY")
+    parser.add_argument("value", nargs="?", metavar="VALUE")
+    parser.add_argument(
+        "--at", metavar="TIME", help="such as 2026-06-12T08:30, in the farm's time zone; default: now"
+    )
+    add_config(parser)
+    add_output(parser)
+    parser.set_defaults(handler=_log)
+
+
+def _log(arguments: argparse.Namespace) -> None:
+    kind, value = arguments.kind, _value(arguments.kind, arguments.value)
+    with open_farm(arguments, refreshed=False) as (farm, journal):
+        silo = find_silo(farm, arguments.silo)
+        if kind == "list":
+            rows = (
+                vars(e) | {"time": iso(e.at_ms, farm.zone)} for e in read_logbook(journal, silo.name).entries
+            )
+            print_rows(arguments, ("id", "time", "kind", "value"), rows)
+        elif kind == "remove":
+            if not isinstance(value, float) or not value.is_integer():
+                raise InputError(
+                    f"remove: expected the id of an entry, as `silowatch log {silo.name} list` shows"
+                )
+            say(f"{silo.name}: removed: {remove_entry(journal, silo, int(value), now_ms=now_ms())}")
+        else:
+            at_ms = parse_time(arguments.at, farm.zone) if arguments.at else now_ms() // 1000 * 1000
+            entry = add_entry(journal, silo, kind, value, at_ms=at_ms, now_ms=now_ms())
+            say(f"{silo.name}: {entry} at {iso(at_ms, farm.zone)} (entry {entry.id})")
+            if kind == "fill-height" and isinstance(value, float) and value > silo.wall_height_m:
+                say(f"That is above the {silo.wall_height_m:g} m wall, so the design line is extended.")
+            if kind == "machine" and isinstance(value, float) and value > (silo.machine_tonnes or value):
+                say(f"That is heavier than the {silo.machine_tonnes:g} t that the wall is watched for.")
+            if kind == "zero":
+                _say_zeros(journal, silo, entry)
+
+
+def _value(kind: str, text: str | None) -> float | str | None:
+    if (text is None) != (kind in ("zero", "list")):
+        raise InputError(f"{kind}: expected {_KINDS[kind]}")
+    if text is None or kind == "note":
+        return text
+    try:
+        return text.lower() if kind == "stage" else number(text)
+    except argparse.ArgumentTypeError as error:
+        raise InputError(f"{kind}: {error}") from None
+
+
+def _say_zeros(journal: Journal, silo: Silo, entry: Entry) -> None:
+    for ladder in silo.ladders:
+        zeros_kpa = Converter(ladder, Logbook()).zeros_at(journal, entry)
+        for sensor in ladder.sensors:
+            outcome = f"not zeroed: it has not reported, or reads over {MAX_ZERO_KPA:g} kPa"
+            if sensor.channel in zeros_kpa:
+                outcome = f"{zeros_kpa[sensor.channel]:.2f} kPa is now zero"
+            say(f"{ladder.node} {sensor.channel}: {outcome}")

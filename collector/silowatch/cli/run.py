@@ -1,0 +1,32 @@
+"""`silowatch run`."""
+
+import argparse
+import logging
+import signal
+import sys
+import threading
+
+from silowatch.cli.options import add_config
+from silowatch.config import load_farm
+from silowatch.service.collector import Collector
+
+# Python hands the interpreter to another thread every 5 ms, and the intake needs it many times for one ack.
+_SWITCH_INTERVAL_S = 0.001
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.set_defaults(handler=_run)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
+    logging.getLogger("silowatch").setLevel(logging.INFO)
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    stopping = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stopping.set())
+    with Collector(load_farm(arguments.config)):
+        while not stopping.wait(1):
+            pass
+    logging.getLogger(__name__).info("stopped")

@@ -1,0 +1,93 @@
+"""`silowatch status`."""
+
+import argparse
+from collections.abc import Iterator
+
+from silowatch.cli.farms import open_farm
+from silowatch.cli.options import add_config, add_output
+from silowatch.cli.output import print_rows, say
+from silowatch.farm import Farm
+from silowatch.pipeline.status import FarmStatus, farm_status
+from silowatch.storage.journal import Journal
+from silowatch.storage.lock import collector_is_running
+from silowatch.storage.set_aside import newest_set_aside
+from silowatch.times import iso, now_ms
+
+_COLUMNS = (
+    "silo", "node", "channel", "height_m", "depth_m", "static_kpa", "design_kpa", "line_pct", "state",
+    "stage", "fill_m", "fill_estimated", "juice_m", "time",
+)  # fmt: skip
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    add_output(parser)
+    parser.add_argument("--set-aside", action="store_true", help="list the messages that could not be used")
+    parser.set_defaults(handler=_status)
+
+
+def _status(arguments: argparse.Namespace) -> None:
+    with open_farm(arguments) as (farm, journal):
+        if arguments.set_aside:
+            rows = (
+                vars(one)
+                | {"time": iso(one.received_ms, farm.zone), "payload": one.payload.decode(errors="replace")}
+                for one in newest_set_aside(journal)
+            )
+            print_rows(arguments, ("time", "node", "reason", "payload"), rows)
+            return
+        status = farm_status(farm, journal, now_ms())
+        print_rows(arguments, _COLUMNS, _rows(farm, status))
+        for remark in _remarks(farm, journal, status):
+            say(remark)
+
+
+def _rows(farm: Farm, status: FarmStatus) -> Iterator[dict[str, object]]:
+    for ladder in status.ladders:
+        latest = ladder.latest
+        shared = {
+            "silo": ladder.watched.silo.name,
+            "node": ladder.watched.node,
+            "stage": None if latest.stage is None else str(latest.stage),
+            "fill_m": latest.fill_m,
+            "fill_estimated": None if latest.fill_m is None else latest.fill_estimated,
+            "juice_m": latest.juice_m,
+        }
+        for sensor in latest.sensors:
+            own = {name: getattr(sensor, name) for name in _COLUMNS[2:8]}
+            time = sensor.reading_ms and iso(sensor.reading_ms, farm.zone)
+            yield shared | own | {"state": ladder.sensor_state(sensor), "time": time}
+        if (probe := ladder.watched.ladder.juice) and (not latest.sensors or latest.juice_condition):
+            time = latest.juice_ms and iso(latest.juice_ms, farm.zone)
+            yield shared | {"channel": probe.channel, "state": ladder.juice_state, "time": time}
+        for channel in ladder.unconfigured_channels:
+            yield {
+                "silo": shared["silo"],
+                "node": shared["node"],
+                "channel": channel,
+                "state": "not configured",
+            }
+    for node, record in status.unconfigured.items():
+        for channel in record.channels or ("",):
+            time = record.heard_ms and iso(record.heard_ms, farm.zone)
+            yield {"node": node, "channel": channel, "state": "not configured", "time": time}
+
+
+def _remarks(farm: Farm, journal: Journal, status: FarmStatus) -> Iterator[str]:
+    if farm.site.simulated:
+        yield "These data are simulated."
+    if not collector_is_running(farm.data_dir):
+        yield "The collector is not running, so the walls are not being watched."
+    for ladder in status.ladders:
+        yield from (f"{ladder.watched.node}: {note}" for note in ladder.notes)
+    if status.unconfigured or any(ladder.unconfigured_channels for ladder in status.ladders):
+        yield f"Readings that are not configured are kept. They appear once {farm.path.name} names them."
+    if status.set_aside:
+        newest = newest_set_aside(journal, 1)[0]
+        yield (
+            f"Malformed messages set aside: {status.set_aside}. The latest, from {newest.node!r}: "
+            f"{newest.reason}. `silowatch status --set-aside` lists them."
+        )
+    for stored in status.alerts:
+        place = stored.node or farm.site.name
+        yield f"{str(stored.alert.level).upper()} at {place} (alert {stored.id}): {stored.alert.message}"

@@ -1,0 +1,162 @@
+"""The collector: intake, pipeline, InfluxDB copy, notifications and upkeep, each on a thread of its own.
+
+They share nothing but the journal, so none waits for another and each takes up where it left off.
+"""
+
+import dataclasses
+import logging
+import sqlite3
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from typing import Self
+
+from silowatch import times
+from silowatch.config import load_farm
+from silowatch.errors import InputError, ServiceError
+from silowatch.farm import Farm
+from silowatch.pipeline.refresher import Refresher
+from silowatch.service.broker import EmbeddedBroker
+from silowatch.service.copying import Copying
+from silowatch.service.intake import Intake
+from silowatch.service.judging import Judging
+from silowatch.service.maintenance import Maintenance, Vitals
+from silowatch.service.notifications import Notifier
+from silowatch.service.recipients import load_recipients
+from silowatch.service.worker import Worker
+from silowatch.storage import settling
+from silowatch.storage.copies import lagging_nodes
+from silowatch.storage.journal import Journal
+from silowatch.storage.lock import take_lock
+
+_UPKEEP_EVERY_S = 1.0
+_SETTLE_EVERY_S = 30.0
+_STOP_WAIT_S = 3.0
+
+_log = logging.getLogger(__name__)
+
+
+class Collector:
+    """Runs while it is entered. It follows changes to farm.toml and the calibration files by itself."""
+
+    def __init__(self, farm: Farm, *, clock: Callable[[], int] = times.now_ms) -> None:
+        self.farm, self._clock = farm, clock
+        self._stamps = _stamps(farm)
+        self._broker = EmbeddedBroker()
+        self._workers: dict[str, Worker] = {}
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(closing(take_lock(self.farm.data_dir)))
+            self._journal = stack.enter_context(Journal(self.farm.data_dir))
+            self._settling_journal = stack.enter_context(Journal(self.farm.data_dir))
+            notifier = Notifier(lambda: self.farm, self._clock)
+            self._maintenance = Maintenance(self._journal, self._clock(), notifier.send_unstored)
+            self._intake = Intake(lambda: self.farm, self._clock)
+            self._judging = Judging(lambda: self.farm, self._clock)
+            self._copying = Copying(lambda: self._judging.refresher, self._clock)
+            stack.callback(self._broker.stop)
+            if not self.farm.mqtt.host:
+                self._broker.ensure_running(self.farm)
+            stack.callback(self._stop)
+            for worker in (
+                Worker("intake", self._intake.step, self._intake.close),
+                Worker("pipeline", self._judging.step, self._judging.close),
+                Worker("notifications", notifier.step, notifier.close),
+                Worker("influxdb", self._copying.step, self._copying.close),
+                Worker("settling", self._settle),
+                Worker("upkeep", self._keep_up),
+            ):
+                self._workers[worker.name] = worker
+                worker.start()
+            while not self._intake.subscribed and self._workers["intake"].failure is None:
+                time.sleep(0.01)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def wait_until_caught_up(self, timeout_s: float = 60.0) -> None:
+        """Until all that the journal holds now has been judged and, if there is an InfluxDB, copied."""
+        deadline = time.monotonic() + timeout_s
+
+        def wait(name: str, done: Callable[[], object]) -> None:
+            worker = self._workers[name]
+            while not done():
+                if time.monotonic() > deadline:
+                    raise ServiceError(f"the collector has not caught up: {name}: {worker.failure or 'busy'}")
+                worker.wake()
+                time.sleep(0.02)
+
+        with Journal(self.farm.data_dir) as journal:
+            refresher = Refresher(self.farm, journal, live=False)
+            change_id = journal.value("SELECT max(id) FROM changes") or 0
+            wait("pipeline", lambda: not refresher.pending(change_id))
+            if self.farm.influxdb:
+                # The first round may find that the database needs everything.
+                copying, begun = self._workers["influxdb"], self._workers["influxdb"].rounds
+                wait("influxdb", lambda: copying.rounds > begun and not lagging_nodes(journal))
+                self._copying.snapshot_soon()
+                copied = copying.rounds
+                wait("influxdb", lambda: copying.rounds > copied + 1)
+
+    def _keep_up(self) -> float:
+        self._reload()
+        if not self.farm.mqtt.host:
+            with suppress(ServiceError):  # the intake reports that there is no broker
+                self._broker.ensure_running(self.farm)
+        vitals = Vitals(
+            connected=self._intake.subscribed,
+            disk_problem=self._intake.inbox.disk_problem,
+            influxdb_problem=self._workers["influxdb"].failure,
+            unjudged=dict(self._judging.failures),
+        )
+        self._maintenance.check(self.farm, vitals, self._clock())
+        return _UPKEEP_EVERY_S
+
+    def _reload(self) -> None:
+        if self._stamps == (stamps := _stamps(self.farm)):
+            return
+        self._stamps = stamps
+        try:
+            farm = load_farm(self.farm.path)
+            load_recipients(farm)
+        except (InputError, OSError) as error:
+            _log.error("%s; going on with the settings from before", error)
+            return
+        if (farm.site.name, farm.data_dir) != (self.farm.site.name, self.farm.data_dir):
+            _log.error("restart the collector for a new site.name or site.data_dir")
+            return
+        if (farm.mqtt, farm.web) != (self.farm.mqtt, self.farm.web):
+            _log.warning("changes under [mqtt] and [web] take effect when the collector is restarted")
+        if farm.files != self.farm.files:
+            self._stamps = _stamps(farm)
+        self.farm = dataclasses.replace(farm, mqtt=self.farm.mqtt, web=self.farm.web)
+        _log.info("read %s again", farm.path.name)
+
+    def _settle(self) -> float:
+        journal = self._settling_journal
+        nodes = journal.rows("SELECT node FROM nodes")
+        if sum(settling.settle_due(journal, node, self._clock()) for (node,) in nodes):
+            return 1.0
+        settling.release_space(journal)
+        return _SETTLE_EVERY_S
+
+    def _stop(self) -> None:
+        for worker in self._workers.values():
+            worker.ask_to_stop()
+        for worker in self._workers.values():
+            worker.join(_STOP_WAIT_S)
+        with suppress(sqlite3.OperationalError), Journal(self.farm.data_dir) as journal:
+            settling.settle_all(journal, budget_s=_STOP_WAIT_S)
+
+
+def _stamps(farm: Farm) -> list[tuple[int, int] | None]:
+    stamps: list[tuple[int, int] | None] = []
+    for path in (*dict.fromkeys(farm.files), farm.path.with_name(".env")):
+        try:
+            stamps.append(((stat := path.stat()).st_mtime_ns, stat.st_size))
+        except OSError:
+            stamps.append(None)
+    return stamps

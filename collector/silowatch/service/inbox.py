@@ -1,0 +1,98 @@
+"""Messages between their arrival and their commit to the journal. Only a commit earns an ack."""
+
+import shutil
+import sqlite3
+
+from silowatch import messages
+from silowatch.farm import Farm
+from silowatch.messages import Batch, MalformedMessage, NodeStatus
+from silowatch.storage.intake import append_batches
+from silowatch.storage.journal import Journal
+from silowatch.storage.nodes import note_status
+from silowatch.storage.set_aside import MAX_KEPT_BYTES, set_aside
+
+MAX_UNCONFIGURED_NODES = 100
+_MAX_NODE_NAME = 64
+
+Ack = tuple[str, str, int]  # node, boot and seq
+
+
+class Inbox:
+    def __init__(self, farm: Farm, journal: Journal) -> None:
+        self._journal = journal
+        self.disk_problem: str | None = None
+        self.configure(farm)
+        self._clear()
+
+    def configure(self, farm: Farm) -> None:
+        self._reserve_bytes, self._configured = farm.site.reserve_mb * 2**20, set(farm.ladders)
+        stored = self._journal.rows("SELECT node FROM nodes WHERE NOT instr(node, '/')")
+        self._unconfigured = {node for (node,) in stored} - self._configured
+
+    def add(self, node: str, leaf: str, payload: bytes) -> None:
+        self.count += 1
+        self.size_bytes += len(payload)
+        try:
+            if leaf == "readings":
+                batch = messages.decode_batch(payload)
+                self._admit(node)
+                self._batches.append((node, batch))
+                self._acks.append((node, batch.boot, batch.seq))
+            elif payload:  # an empty one clears the retained status
+                status = messages.decode_status(payload)
+                self._admit(node)
+                self._statuses[node] = [*self._statuses.get(node, [])[-1:], status]
+        except MalformedMessage as reason:
+            self._rejected.append((node, f"{leaf}: {reason}", payload[:MAX_KEPT_BYTES]))
+            # Unacknowledged, it would be sent for ever and hold up the batches behind it.
+            kept = leaf == "readings" and len(payload) <= MAX_KEPT_BYTES and not isinstance(reason, _Refused)
+            if kept and (identity := messages.identify(payload)):
+                self._acks.append((node, identity.boot, identity.seq))
+
+    def commit(self, now_ms: int) -> list[Ack]:
+        """Store all that has been added. If the disk will not take it, it is dropped and will be resent."""
+        try:
+            if self.check_space():
+                with self._journal.writing():
+                    append_batches(self._journal, self._batches, now_ms)
+                    for node, statuses in self._statuses.items():
+                        for status in statuses:
+                            note_status(self._journal, node, status, now_ms)
+                    for rejected in self._rejected:
+                        set_aside(self._journal, *rejected, now_ms)
+                self.disk_problem = None
+                return self._acks
+        except sqlite3.DatabaseError as error:
+            self.disk_problem = f"the journal cannot be written ({error})"
+        finally:
+            self._clear()
+        return []
+
+    def check_space(self) -> bool:
+        """The reserve leaves room for the alert that says so."""
+        free_bytes = shutil.disk_usage(self._journal.path.parent).free
+        if free_bytes < self._reserve_bytes:
+            self.disk_problem = f"the disk has under {self._reserve_bytes // 2**20} MB free"
+        elif self.disk_problem and self.disk_problem.startswith("the disk"):
+            self.disk_problem = None
+        return free_bytes >= self._reserve_bytes
+
+    def _admit(self, node: str) -> None:
+        if node in self._configured or node in self._unconfigured:
+            return
+        if not 0 < len(node) <= _MAX_NODE_NAME or not node.isprintable():
+            raise _Refused(f"a node's name must be 1 to {_MAX_NODE_NAME} printable characters")
+        if len(self._unconfigured) >= MAX_UNCONFIGURED_NODES:
+            raise _Refused(f"over the limit of {MAX_UNCONFIGURED_NODES} nodes that farm.toml does not name")
+        self._unconfigured.add(node)
+
+    def _clear(self) -> None:
+        self.count = self.size_bytes = 0
+        self._batches: list[tuple[str, Batch]] = []
+        self._statuses: dict[str, list[NodeStatus]] = {}
+        self._rejected: list[tuple[str, str, bytes]] = []
+        self._acks: list[Ack] = []
+
+
+class _Refused(MalformedMessage):
+    """Sound in itself, so it gets no ack and its node keeps it."""

@@ -1,0 +1,137 @@
+"""The collector's connection to the broker: receive, commit, acknowledge."""
+
+import logging
+import select
+import socket
+import ssl
+import time
+import uuid
+from collections.abc import Callable
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from silowatch import messages, secrets
+from silowatch.errors import ServiceError
+from silowatch.farm import Farm
+from silowatch.service.inbox import Inbox
+from silowatch.service.mqtt import CONNECT_TIMEOUT_S, broker_address, new_client
+from silowatch.storage.journal import Journal
+
+_KEEPALIVE_S = 20
+_IDLE_S = 0.1
+# A commit waits for a lull in the messages, but no longer and for no more than this.
+_LULL_S = 0.003
+_MAX_WAIT_S = 0.25
+_MAX_WAITING_BYTES = 2_000_000
+_REST_PER_COMMIT = 4  # times the last commit's length, which keeps commits few when there are many ladders
+
+_log = logging.getLogger(__name__)
+
+
+class Intake:
+    def __init__(self, farm: Callable[[], Farm], clock: Callable[[], int]) -> None:
+        self._current_farm, self._farm, self._clock = farm, farm(), clock
+        self._journal = Journal(self._farm.data_dir)
+        self.inbox = Inbox(self._farm, self._journal)
+        self.subscribed = False
+        self._refusal: str | None = None
+        self._next_commit_s = 0.0
+        self._client = new_client(self._farm, client_id=f"silowatch-collector-{uuid.uuid4().hex[:8]}")
+        self._client.on_connect, self._client.on_message = self._on_connect, self._on_message
+        self._client.on_subscribe = self._on_subscribe
+
+    def step(self) -> float:
+        if self._farm is not self._current_farm():
+            self._farm = self._current_farm()
+            self.inbox.configure(self._farm)
+        try:
+            if not self.subscribed:
+                self._connect()
+            self._receive()
+        finally:
+            self._commit()
+        return 0.0
+
+    def close(self) -> None:
+        self._client.disconnect()
+        self._journal.close()
+
+    def _connect(self) -> None:
+        host, port = broker_address(self._farm)
+        self._refusal = None
+        try:
+            self._client.connect(host, port, keepalive=_KEEPALIVE_S)
+        except OSError as error:
+            raise ServiceError(f"cannot reach the broker at {host}:{port} ({error})") from None
+        if isinstance(connection := self._client.socket(), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        deadline = time.monotonic() + CONNECT_TIMEOUT_S
+        while not self.subscribed:
+            failed = self._client.loop(_IDLE_S) != MQTTErrorCode.MQTT_ERR_SUCCESS
+            if failed or self._refusal or time.monotonic() > deadline:
+                why = f"refused: {self._refusal}" if self._refusal else "does not answer"
+                raise ServiceError(
+                    f"the broker at {host}:{port} {why}; check {secrets.MQTT_PASSWORD} and mqtt.tls"
+                )
+        _log.info("listening for ladders on %s:%d", host, port)
+
+    def _receive(self) -> None:
+        if self._await_packet(_IDLE_S):
+            started_s = time.monotonic()
+            while self.inbox.size_bytes < _MAX_WAITING_BYTES:
+                self._check(self._client.loop_read())
+                now_s = time.monotonic()
+                if now_s - started_s > _MAX_WAIT_S or not self._await_packet(
+                    max(_LULL_S, self._next_commit_s - now_s)
+                ):
+                    break
+        else:
+            self.inbox.check_space()
+        if self._client.want_write():
+            self._check(self._client.loop_write())
+        self._check(self._client.loop_misc())
+
+    def _await_packet(self, timeout_s: float) -> bool:
+        connection = self._client.socket()
+        if connection is None:
+            return False
+        if isinstance(connection, ssl.SSLSocket) and connection.pending():
+            return True
+        return bool(select.select([connection], [], [], timeout_s)[0])
+
+    def _check(self, code: MQTTErrorCode) -> None:
+        if code != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            self.subscribed = False
+            raise ServiceError("the connection to the broker was lost")
+
+    def _commit(self) -> None:
+        if not self.inbox.count:
+            return
+        started_s = time.monotonic()
+        acks = self.inbox.commit(self._clock())
+        self._next_commit_s = time.monotonic() + min(
+            _REST_PER_COMMIT * (time.monotonic() - started_s), _MAX_WAIT_S
+        )
+        for node, boot, seq in acks:
+            self._client.publish(self._farm.topic(node, "ack"), messages.encode_ack(boot, seq, self._clock()))
+
+    def _on_connect(
+        self, client: Client, _data: object, _flags: object, reason: ReasonCode, _more: object
+    ) -> None:
+        if reason.is_failure:
+            self._refusal = str(reason)
+        else:
+            # QoS 0 is enough, since a node keeps each batch until the collector's own ack.
+            client.subscribe([(self._farm.topic("+", leaf), 0) for leaf in ("readings", "status")])
+
+    def _on_subscribe(
+        self, _client: Client, _data: object, _id: int, reasons: list[ReasonCode], _more: object
+    ) -> None:
+        self.subscribed = not any(reason.is_failure for reason in reasons)
+        self._refusal = None if self.subscribed else "the subscription is not allowed"
+
+    def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+        _, _, node, leaf = message.topic.split("/")
+        self.inbox.add(node, leaf, bytes(message.payload))
