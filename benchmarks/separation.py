@@ -12,7 +12,7 @@ import pandas as pd
 from silowatch.sensing.seconds import Floats, Integers, summarise
 from silowatch.sensing.separation import DEFAULT_MIN_PASS_KPA, separate, separate_seconds
 from silowatch.simulate.machine import PULSE_SHAPES, Crossing
-from silowatch.simulate.silo import LAYER_M, Crop, Layer, SimulatedBunker, TruePass
+from silowatch.simulate.silo import LAYER_M, BunkerProfile, Crop, Layer, SimulatedSilo, TruePass
 
 NOISE_KPA = 0.08
 GLITCH_SHARE = 0.0005
@@ -24,11 +24,10 @@ Found = tuple[Floats, list[tuple[int, float]]]
 Method = Callable[[Integers, Floats], Found]
 
 
-def varied_filling(rng: np.random.Generator) -> SimulatedBunker:
+def varied_filling(rng: np.random.Generator) -> SimulatedSilo:
     """Eight layers, with a crop, a machine and a driver of their own."""
     crop = Crop(
-        surface_kpa=rng.uniform(1, 4),
-        kpa_per_m=rng.uniform(1.5, 3.5),
+        profile=BunkerProfile(surface_kpa=rng.uniform(1, 4), kpa_per_m=rng.uniform(1.5, 3.5)),
         pass_kpa=rng.uniform(10, 22),
         staying_share=rng.uniform(0, 0.06),
         overshoot_share=rng.uniform(0, 0.3),
@@ -62,11 +61,11 @@ def varied_filling(rng: np.random.Generator) -> SimulatedBunker:
             )
             t_s += 2 * turn_s + stand_s
         t_s += rng.uniform(10, 300)
-    return SimulatedBunker(crop=crop, layers=tuple(layers), crossings=tuple(crossings), covered_s=0.0)
+    return SimulatedSilo(crop=crop, layers=tuple(layers), crossings=tuple(crossings), covered_s=0.0)
 
 
 def reading_times_ms(
-    silo: SimulatedBunker, sampling: str, gaps_ms: Floats, rng: np.random.Generator
+    silo: SimulatedSilo, sampling: str, gaps_ms: Floats, rng: np.random.Generator
 ) -> Integers:
     """Times at "N Hz", "uneven" (10 Hz on average) or "adaptive" (as a node reports), less the gaps."""
     end_ms = int((silo.crossings[-1].span_s[1] + 300) * 1000)

@@ -1,7 +1,7 @@
-"""A simulated bunker silo, after von Wachenfelt et al. (2014), and the truth about its wall.
+"""A simulated silo, after von Wachenfelt et al. (2014), and the truth about its wall.
 
-It is filled in layers and packed track by track. In storage the pressure creeps up and juice rises.
-Times are seconds on any one scale.
+It is filled in layers, and a bunker is packed track by track. In storage the pressure creeps up and
+juice rises. Times are seconds on any one scale.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from silowatch.design.haylage import Tower, vertical_pressure_kpa
 from silowatch.design.tower_lines import liquid_pressure_kpa
 from silowatch.sensing.seconds import Floats
 from silowatch.simulate.machine import Crossing, pass_share
@@ -32,13 +33,33 @@ class TruePass(NamedTuple):
     """By the study's definition: the highest mean of five readings at 20 Hz, less the level before."""
 
 
+@dataclass(frozen=True)
+class BunkerProfile:
+    """Static pressure during filling, linear in depth as the study found it."""
+
+    surface_kpa: float
+    kpa_per_m: float
+
+    def kpa(self, depth_m: float) -> float:
+        return self.surface_kpa + self.kpa_per_m * depth_m if depth_m > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class TowerProfile:
+    """Static pressure during filling, as a share of what lamina analysis expects of settled haylage."""
+
+    tower: Tower
+    share: float
+
+    def kpa(self, depth_m: float) -> float:
+        return self.share * self.tower.ratio * float(vertical_pressure_kpa(self.tower, max(depth_m, 0.0)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Crop:
     """What the silage does to the wall."""
 
-    surface_kpa: float
-    kpa_per_m: float
-    """With `surface_kpa`, the static pressure by depth during filling."""
+    profile: BunkerProfile | TowerProfile
     pass_kpa: float = 17.0
     """Q_dyn 0.1 m from the wall and 0.5-1 m down."""
     staying_share: float = 0.0
@@ -54,12 +75,9 @@ class Crop:
     rise_days: float = 25.0
     """The time constant of creep and juice."""
 
-    def filling_kpa(self, depth_m: float) -> float:
-        return self.surface_kpa + self.kpa_per_m * depth_m if depth_m > 0 else 0.0
-
 
 @dataclass(frozen=True, kw_only=True)
-class SimulatedBunker:
+class SimulatedSilo:
     """Methods take sorted times, and a sensor's height above the floor."""
 
     crop: Crop
@@ -77,7 +95,7 @@ class SimulatedBunker:
     def static_kpa(self, t_s: Floats, height_m: float) -> Floats:
         crop, kpa, lasting_kpa = self.crop, np.zeros(len(t_s)), 0.0
         for layer in self.layers:
-            added_kpa = crop.filling_kpa(layer.fill_height_m - height_m) - lasting_kpa
+            added_kpa = crop.profile.kpa(layer.fill_height_m - height_m) - lasting_kpa
             lasting_kpa += added_kpa
             rows = slice(t_s.searchsorted(layer.t_s), None)
             since_s = t_s[rows] - layer.t_s
