@@ -5,6 +5,7 @@ import logging
 import signal
 import sys
 import threading
+from contextlib import ExitStack
 
 from silowatch.cli.options import add_config
 from silowatch.config import load_farm
@@ -26,7 +27,12 @@ def _run(arguments: argparse.Namespace) -> None:
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
-    with Collector(load_farm(arguments.config)):
+    with Collector(load_farm(arguments.config)) as collector, ExitStack() as page:
+        if collector.farm.web.enabled:
+            from silowatch.web.server import serve_page
+
+            address = page.enter_context(serve_page(lambda: collector.farm))
+            logging.getLogger(__name__).info("the status page is at %s", address)
         while not stopping.wait(1):
             pass
     logging.getLogger(__name__).info("stopped")

@@ -1,0 +1,69 @@
+"""Serving the status page beside the collector."""
+
+import logging
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+import uvicorn
+
+from silowatch import secrets, times
+from silowatch.errors import InputError, ServiceError
+from silowatch.farm import Farm
+from silowatch.web.access import is_loopback
+from silowatch.web.app import make_app
+
+_STOP_WAIT_S = 1
+
+
+@contextmanager
+def serve_page(farm: Callable[[], Farm], *, clock: Callable[[], int] = times.now_ms) -> Iterator[str]:
+    """Serve the page on a thread of its own, and yield its address. `farm` gives the current settings."""
+    host, port = farm().web.host, farm().web.port
+    settings = uvicorn.Config(
+        make_app(farm, page_password(farm()), clock),
+        loop="asyncio",
+        ws="none",
+        lifespan="off",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=_STOP_WAIT_S,
+    )
+    logging.getLogger("uvicorn.error").setLevel(logging.ERROR)  # it warns of every malformed request
+    server = uvicorn.Server(settings)
+    with closing(_listen(host, port)) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],), name="page", daemon=True)
+        thread.start()
+        try:
+            yield _address(host, port)
+        finally:
+            server.should_exit = True
+            thread.join(2 * _STOP_WAIT_S)
+
+
+def page_password(farm: Farm) -> str | None:
+    """The password, which only a page on loopback may be without."""
+    password = secrets.secret(farm.path, secrets.WEB_PASSWORD)
+    if not password and not is_loopback(farm.web.host):
+        raise InputError(
+            f"{farm.path}: web.host: set {secrets.WEB_PASSWORD} to serve the page beyond this computer"
+        )
+    return password
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        reason = str(error.strerror or error).partition(" (")[0].lower()
+        raise ServiceError(
+            f"cannot serve the page on {host} port {port} ({reason}); choose another web.port or web.host"
+        ) from None
+
+
+def _address(host: str, port: int) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
