@@ -1,0 +1,1 @@
+"""A farm's data as tables, streamed in chunks of columns. docs/data.md describes them."""

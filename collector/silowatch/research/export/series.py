@@ -1,0 +1,182 @@
+"""The series that are exported, read from the journal a span at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from silowatch.farm import Farm, Sensor
+from silowatch.monitor.logbook import Logbook, Stage
+from silowatch.pipeline.analysis import analyses
+from silowatch.pipeline.converting import Converter
+from silowatch.pipeline.ladders import Watched, watched_ladders
+from silowatch.research.export.columns import Chunk
+from silowatch.research.export.flags import Bits, Flag, condition_flags, site_flags
+from silowatch.research.export.selection import Selection
+from silowatch.sensing.conversion import Times
+from silowatch.storage.journal import Journal
+from silowatch.storage.logbook import read_logbook
+from silowatch.storage.nodes import read_nodes
+from silowatch.storage.passes import read_passes
+from silowatch.storage.placement import estimated_spans
+from silowatch.storage.readings import chunks, read_raw, time_span
+from silowatch.times import DAY_MS, SECOND_MS
+
+DIPSTICK = "dipstick"
+
+_STAGE_NAMES = np.array([str(stage) for stage in Stage], dtype=object)
+# These count every channel's readings, of which only the juice's are unpacked.
+_JUICE_CHUNK_READINGS = 1_000_000
+_PASSES_STEP_MS = 30 * DAY_MS
+
+
+@dataclass(frozen=True)
+class Series:
+    """One channel's rows in a span of time, in order."""
+
+    labels: dict[str, str]
+    t_ms: Times
+    values: Chunk
+    flags: Bits
+
+    def only(self, rows: np.ndarray) -> "Series":
+        values = {name: column[rows] for name, column in self.values.items()}
+        return Series(self.labels, self.t_ms[rows], values, self.flags[rows])
+
+
+Spans = Iterator[tuple[int, list[Series]]]
+"""A node's series in consecutive spans, each with the time at which it ends."""
+
+
+@dataclass(frozen=True)
+class Source:
+    from_ms: int
+    to_ms: int
+    spans: Callable[[], Spans]
+
+
+class SeriesReader:
+    def __init__(self, farm: Farm, journal: Journal, selection: Selection) -> None:
+        self._farm, self._journal, self._selection = farm, journal, selection
+        ladders = watched_ladders(farm, journal).values()
+        self._ladders = [one for silo in selection.silos for one in ladders if one.silo.name == silo.name]
+        self._logbooks = {silo.name: read_logbook(journal, silo.name) for silo in selection.silos}
+
+    def sources(self, table: str) -> list[Source]:
+        """A source for each node that has readings in the selection."""
+        if table == "raw":
+            boards = {watched.node for watched in self._ladders}
+            nodes = sorted(read_nodes(self._journal) if self._selection.whole_farm else boards)
+            readers = {node: partial(self._raw, node) for node in nodes if "/" not in node}
+        elif table == "juice":
+            readers = {one.node: partial(self._juice, one) for one in self._ladders if one.ladder.juice}
+        else:
+            read = self._static if table == "static" else self._passes
+            readers = {one.node: partial(read, one) for one in self._ladders if one.ladder.sensors}
+        sources = []
+        for node, reader in readers.items():
+            first_ms, last_ms = time_span(self._journal, node) or (0, -1)
+            from_ms, to_ms = max(first_ms, self._selection.from_ms), min(last_ms + 1, self._selection.to_ms)
+            if from_ms < to_ms:
+                sources.append(Source(from_ms, to_ms, partial(reader, from_ms, to_ms)))
+        if table == "juice":
+            for silo, logbook in self._logbooks.items():
+                sources += self._dipstick(silo, logbook)
+        return sources
+
+    def _raw(self, node: str, from_ms: int, to_ms: int) -> Spans:
+        for span_ms in chunks(self._journal, node, from_ms, to_ms, SECOND_MS):
+            found = []
+            for channel, (t_ms, raw) in read_raw(self._journal, node, *span_ms).items():
+                flags = self._node_flags(node, t_ms) | Flag.FAILED.where(np.isnan(raw))
+                found.append(Series({"node": node, "channel": channel}, t_ms, {"raw": raw}, flags))
+            yield span_ms[1], found
+
+    def _juice(self, watched: Watched, from_ms: int, to_ms: int) -> Spans:
+        assert watched.ladder.juice
+        converter, channel = self._converter(watched), watched.ladder.juice.channel
+        labels = {"silo": watched.silo.name, "node": watched.node}
+        for span_ms in chunks(self._journal, watched.node, from_ms, to_ms, SECOND_MS, _JUICE_CHUNK_READINGS):
+            readings = converter.read(self._journal, *span_ms, [channel])[channel]
+            level_m = np.where(readings.usable, readings.value, np.nan)
+            flags = self._node_flags(watched.node, readings.t_ms) | condition_flags(readings.condition)
+            yield span_ms[1], [Series(labels, readings.t_ms, {"level_m": level_m}, flags)]
+
+    def _dipstick(self, silo: str, logbook: Logbook) -> list[Source]:
+        from_ms, to_ms = self._selection.from_ms, self._selection.to_ms
+        entries = [entry for entry in logbook.of_kind("dipstick") if from_ms <= entry.at_ms < to_ms]
+        if not entries:
+            return []
+        series = Series(
+            {"silo": silo, "node": DIPSTICK},
+            np.array([entry.at_ms for entry in entries]),
+            {"level_m": np.array([entry.value for entry in entries], dtype=np.float64)},
+            np.full(len(entries), site_flags(self._farm), dtype=np.uint32),
+        )
+        end_ms = entries[-1].at_ms + 1
+        return [Source(entries[0].at_ms, end_ms, lambda: iter([(end_ms, [series])]))]
+
+    def _static(self, watched: Watched, from_ms: int, to_ms: int) -> Spans:
+        converter = self._converter(watched)
+        for analysis in analyses(self._journal, watched, from_ms, to_ms):
+            wall, found = analysis.verdict.wall, []
+            wanted = (wall.ticks.t_ms >= from_ms) & (wall.ticks.t_ms < to_ms)
+            for row, sensor in enumerate(watched.ladder.sensors):
+                at = np.flatnonzero(wall.ticks.fresh[row] & wanted)
+                values: Chunk = {
+                    "depth_m": wall.depth_m[row, at],
+                    "static_kpa": np.where(wall.probes.usable[row, at], wall.ticks.level[row, at], np.nan),
+                    "design_kpa": wall.design_kpa[row, at],
+                    "stage": _STAGE_NAMES[wall.filling.stage[at]],
+                }
+                flags = condition_flags(wall.probes.condition[row, at])
+                flags |= Flag.FILL_ESTIMATED.where(wall.filling.estimated[at])
+                flags |= Flag.MACHINE_STANDING.where(wall.standing[row, at])
+                found.append(self._of_sensor(watched, converter, sensor, wall.ticks.t_ms[at], values, flags))
+            yield min(analysis.to_ms, to_ms), found
+
+    def _passes(self, watched: Watched, from_ms: int, to_ms: int) -> Spans:
+        converter, logbook = self._converter(watched), self._logbooks[watched.silo.name]
+        machines, distances = logbook.steps("machine"), logbook.steps("distance")
+        for start_ms in range(from_ms, to_ms, _PASSES_STEP_MS):
+            end_ms, found = min(start_ms + _PASSES_STEP_MS, to_ms), []
+            stored = read_passes(self._journal, watched.node, start_ms, end_ms)
+            for sensor in watched.ladder.sensors:
+                passes = [one for one in stored if one.channel == sensor.channel]
+                t_ms = np.array([one.t_ms for one in passes], dtype=np.int64)
+                values: Chunk = {
+                    name: np.array([getattr(one, name) for one in passes], dtype=np.float64)
+                    for name in ("static_kpa", "total_kpa", "dynamic_kpa", "peak_kpa", "depth_m", "limit_kpa")
+                }
+                usual_tonnes = watched.silo.machine_tonnes or np.nan
+                values["duration_s"] = np.array([one.end_ms - one.start_ms for one in passes]) / SECOND_MS
+                values["machine_tonnes"] = np.nan_to_num(machines.at(t_ms)[0], nan=usual_tonnes)
+                values["distance_m"] = distances.at(t_ms)[0]
+                flags = Flag.FILL_ESTIMATED.where([one.fill_estimated for one in passes])
+                flags |= Flag.UNSTEADY.where([not one.steady for one in passes])
+                flags |= Flag.INCOMPLETE.where([not one.complete for one in passes])
+                found.append(self._of_sensor(watched, converter, sensor, t_ms, values, flags))
+            yield end_ms, found
+
+    def _of_sensor(
+        self, watched: Watched, converter: Converter, sensor: Sensor, t_ms: Times, values: Chunk, flags: Bits
+    ) -> Series:
+        flags = flags | self._node_flags(watched.node, t_ms)
+        flags |= Flag.ZEROED.where(converter.zero_kpa(self._journal, sensor, t_ms) != 0)
+        if sensor.temperature_correction:
+            flags |= np.uint32(Flag.TEMPERATURE_CORRECTED)
+        if sensor.drift_correction:
+            flags |= np.uint32(Flag.DRIFT_CORRECTED)
+        labels = {"silo": watched.silo.name, "node": watched.node, "channel": sensor.channel}
+        return Series(labels, t_ms, values | {"height_m": np.full(len(t_ms), sensor.height_m)}, flags)
+
+    def _node_flags(self, node: str, t_ms: Times) -> Bits:
+        always = site_flags(self._farm) | (Flag.IMPORTED if "/" in node else 0)
+        flags = np.full(len(t_ms), always, dtype=np.uint32)
+        for first_ms, last_ms in estimated_spans(self._journal, node):
+            flags[slice(*t_ms.searchsorted((first_ms, last_ms + 1)))] |= np.uint32(Flag.TIME_ESTIMATED)
+        return flags
+
+    def _converter(self, watched: Watched) -> Converter:
+        return Converter(watched.ladder, self._logbooks[watched.silo.name])
