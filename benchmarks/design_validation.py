@@ -53,6 +53,15 @@ def bunker_tables() -> Rows:
         yield path.stem, len(rows), len(gaps), f"{max(gaps):.2f}"
 
 
+def side_by_side(table: str) -> Rows:
+    rows = published(f"{table}.csv")
+    ours = wall_report(4, 11, [float(row["depth_m"]) for row in rows]).columns
+    depth, *names = rows[0]
+    yield depth, *names
+    for index, row in enumerate(rows):
+        yield row[depth], *(f"{row[name] or '-'} / {ours[name][index]:.2f}" for name in names)
+
+
 def capacities() -> Rows:
     yield "Table", "Cells", "Within 0.2 % or 1 t", "Largest difference", "20 × 60 ft, 60 %: theirs", "Ours"
     for table, friction in (("II", 0.6), ("III", 0.4)):
@@ -161,8 +170,8 @@ def sensitivity() -> Rows:
 
 
 def main() -> None:
-    for table in (bunker_tables, capacities, appendix, analyses, peaks, sensitivity):
-        heading, *rows = table()
+    bunker = bunker_tables(), side_by_side("paper-2014-table-6"), side_by_side("report-2013-table-7")
+    for heading, *rows in (*bunker, capacities(), appendix(), analyses(), peaks(), sensitivity()):
         for row in (heading, ["---"] * len(heading), *rows):
             print(f"| {' | '.join(map(str, row))} |")
         print(flush=True)
