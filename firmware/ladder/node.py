@@ -60,6 +60,9 @@ class Node:
         self._readings_topic, self._ack_topic = settings.topic("readings"), settings.topic("ack")
         self._period = -1
         self._seq = self._sessions = self._status_ms = 0
+        # Collect long before the heap is full, or what survives lies scattered all over it.
+        gc.collect()
+        gc.threshold(gc.mem_free() // 4)
 
     def step(self) -> None:
         """One period: a reading, chores, and sleep."""

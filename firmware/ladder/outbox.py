@@ -98,6 +98,8 @@ class Outbox:
         return self.fresh[index] if index < len(self.fresh) else None
 
     def _from_spool(self, now_ms: int) -> "_Slip | None":
+        if self.spool.is_merging():
+            return None
         batch = self.spool.next()
         if batch:
             return _Slip(batch, now_ms)

@@ -32,7 +32,7 @@ class BitWriter:
 class BitReader:
     """Raises IndexError past the end of the data."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: memoryview) -> None:
         self._data = data
         self._place = self._bits = self._count = 0
 

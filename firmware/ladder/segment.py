@@ -8,7 +8,7 @@ import struct
 from array import array
 from binascii import crc32, hexlify, unhexlify
 
-from ladder.batch import FAILED, MAX_LENGTH, P1, PERIOD_MS, ROW, SENSORS, Batch
+from ladder.batch import MAX_LENGTH, P1, PERIOD_MS, ROW, SENSORS, Batch
 from ladder.rice import BitReader, BitWriter, Channel
 
 VERSION = 1
@@ -20,7 +20,7 @@ _BOOT_BYTES = 6
 _FIELDS = 4  # step in seq, periods since the last batch, length, clock offset (0: no clock)
 
 
-def _checksum(data: "bytes | bytearray") -> bytes:
+def _checksum(data: "bytes | memoryview") -> bytes:
     return struct.pack("<H", crc32(data) & 0xFFFF)
 
 
@@ -51,8 +51,10 @@ class _Context:
 
 
 class Writer:
-    def __init__(self) -> None:
-        self.data = bytearray(header(0, 0))
+    def __init__(self, buffer: bytearray) -> None:
+        """`buffer` has MAX_BYTES, and is filled up to `size`."""
+        self.buffer, self.size = buffer, HEADER_BYTES
+        buffer[:HEADER_BYTES] = header(0, 0)
         self._context = _Context("", 0)
 
     def add(self, batch: Batch) -> bool:
@@ -81,16 +83,18 @@ class Writer:
         bits.close()
         size = len(body)
         record = (bytes([size]) if size < 128 else bytes([128 | size >> 8, size & 255])) + body
-        if len(self.data) + len(record) + 2 > MAX_BYTES:
+        end = self.size + len(record) + 2
+        if end > MAX_BYTES:
             return False
-        self.data.extend(record + _checksum(record))
+        self.buffer[self.size : end] = record + _checksum(record)
+        self.size = end
         return True
 
 
 class Reader:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: memoryview) -> None:
         self.damaged = False
-        self.lost_readings = read_header(data)[1]
+        self.lost_readings = read_header(bytes(data[:HEADER_BYTES]))[1]
         self._data = data
         self._place = HEADER_BYTES
         self._context = _Context("", 0)
@@ -104,7 +108,7 @@ class Reader:
             if size >= 128:
                 body, size = start + 2, (size & 127) << 8 | data[start + 1]
             end = body + size
-            if data[end : end + 2] == _checksum(data[start:end]):
+            if bytes(data[end : end + 2]) == _checksum(data[start:end]):
                 self._place = end + 2
                 return self._decode(BitReader(data[body:end]))
         except IndexError:
@@ -127,7 +131,7 @@ class Reader:
         if not (context.boot and 0 <= seq < 1 << 32 and 0 <= period < 1 << 32 and 0 < length <= MAX_LENGTH):
             raise IndexError
         context.seq, context.period = seq, period + length
-        values = array("h", [FAILED] * (P1 + SENSORS * length))
+        values = array("h", bytes(2 * (P1 + SENSORS * length)))
         batch = Batch(context.boot, seq, period * PERIOD_MS, offset_ms or None, context.mask, values)
         for channel, coder in enumerate(context.channels):
             for place in batch.places(channel):

@@ -38,7 +38,7 @@ class Settings:
     password: "str | None" = None
     certificates: "tuple[str, ...]" = ()  # DER in base64; with any, the broker must show one signed by them
     send_limit_bytes: "int | None" = None
-    window = 64  # batches sent and not yet acknowledged
+    window = 32  # batches sent and not yet acknowledged
 
     def __init__(self, values: "dict[str, Any]") -> None:
         for key, value in values.items():

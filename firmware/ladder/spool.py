@@ -39,6 +39,10 @@ class Spool:
         self._reader: segment.Reader | None = None  # of the first file
         self._merging: Iterator[None] | None = None
         self._out_of_space = False
+        # Taken once, at boot: a heap that has been in use for a while has no gaps this large.
+        self._read_buffer, self._write_buffer, self._merge_buffer = (
+            bytearray(segment.MAX_BYTES) for _ in range(3)
+        )
         try:
             self._scan()
         except OSError as error:
@@ -46,6 +50,10 @@ class Spool:
 
     def is_empty(self) -> bool:
         return not self._files
+
+    def is_merging(self) -> bool:
+        """Nothing can be read meanwhile."""
+        return self._merging is not None
 
     def add(self, batch: Batch) -> None:
         """Hold a batch in memory until the next flush."""
@@ -55,7 +63,7 @@ class Spool:
                 self.unflushed_readings = 0
                 if not self._files[-1][1]:
                     self._files.pop()
-            self._writer, self._append = segment.Writer(), False
+            self._writer, self._append = segment.Writer(self._write_buffer), False
             self._writer.add(batch)
             self._files.append([self._next_number, 0, 0])
             self._next_number += 1
@@ -64,10 +72,10 @@ class Spool:
     def flush(self) -> bool:
         if not (self._writer and self.unflushed_readings):
             return True
-        entry, data = self._files[-1], self._writer.data
+        entry, data = self._files[-1], memoryview(self._write_buffer)[: self._writer.size]
         try:
             with open(self._path(entry), "ab" if self._append else "wb") as file:
-                file.write(memoryview(data)[entry[1] if self._append else 0 :])
+                file.write(data[entry[1] if self._append else 0 :])
         except OSError as error:
             self._append = False
             self._out_of_space = error.errno == _ENOSPC
@@ -83,16 +91,17 @@ class Spool:
         if not self._reader:
             if self._writer and len(self._files) == 1:
                 self.flush()
-                self._reader = segment.Reader(bytes(self._writer.data))
+                self._read_buffer, self._write_buffer = self._write_buffer, self._read_buffer
+                self._reader = segment.Reader(memoryview(self._read_buffer)[: self._writer.size])
                 self._writer, self.unflushed_readings = None, 0
             else:
-                self._reader = self._open(self._files[0])
+                self._reader = segment.Reader(self._read(self._files[0], self._read_buffer))
         return self._reader.next()
 
     def release(self) -> None:
         """Remove the oldest file, once all of its batches are acknowledged."""
         self._note_damage(self._reader)
-        self._reader = self._merging = None
+        self._reader = None
         self._remove(self._files[0])
 
     def make_room(self) -> None:
@@ -109,10 +118,11 @@ class Spool:
 
     def _merge(self) -> "Iterator[None]":
         first, second, lossless = self._pair_to_merge()
-        merge = Merge(max(first[2], second[2]), lossless=lossless)
+        merge = Merge(self._merge_buffer, max(first[2], second[2]), lossless=lossless)
+        self._reader = None  # its buffer is needed; the file will be sent from its start again
         lost_before = readings = 0
         for entry in (first, second):
-            reader = self._open(entry)
+            reader = segment.Reader(self._read(entry, self._read_buffer))
             lost_before += reader.lost_readings
             while batch := reader.next():
                 readings += batch.readings()
@@ -120,8 +130,6 @@ class Spool:
                 yield
             self._note_damage(reader)
         data = merge.finish(lost_before)
-        if first is self._files[0]:
-            self._reader = None
         try:
             with open(self._folder + "/merge", "wb") as file:
                 file.write(data)
@@ -158,7 +166,7 @@ class Spool:
             entry = [int(name), 0, 0]
             self._next_number = entry[0] + 1
             self._resize(entry, os.stat(self._path(entry))[6])
-            head = self._read(entry, segment.HEADER_BYTES)
+            head = bytes(self._read(entry, bytearray(segment.HEADER_BYTES)))
             if segment.is_newer(head):
                 self._faults.report("spool_version", f"files of version {head[4]} wait for newer firmware")
                 continue
@@ -166,16 +174,13 @@ class Spool:
             self.lost_readings += lost_readings
             self._files.append(entry)
 
-    def _open(self, entry: "list[int]") -> segment.Reader:
-        return segment.Reader(self._read(entry, min(entry[1], segment.MAX_BYTES)))
-
-    def _read(self, entry: "list[int]", size: int) -> bytes:
+    def _read(self, entry: "list[int]", buffer: bytearray) -> memoryview:
         try:
             with open(self._path(entry), "rb") as file:
-                return file.read(size)
+                return memoryview(buffer)[: min(file.readinto(buffer), entry[1])]
         except OSError as error:
             self._faults.report("spool_damage", error)
-            return b""
+            return memoryview(b"")
 
     def _note_damage(self, reader: "segment.Reader | None") -> None:
         if reader and reader.damaged:

@@ -19,11 +19,11 @@ class Merge:
     top of a pass, with nothing around it, would look like static pressure.
     """
 
-    def __init__(self, thinning: int, *, lossless: bool) -> None:
+    def __init__(self, buffer: bytearray, thinning: int, *, lossless: bool) -> None:
         self.thinning = thinning if lossless else min(thinning + 1, _MAX_THINNING)
         self.lost_readings = 0
         self._interval_ms = 0 if lossless else _FIRST_INTERVAL_MS << self.thinning - 1
-        self._writer = segment.Writer()
+        self._writer = segment.Writer(buffer)
         self._full = False
         self._best: Batch | None = None
 
@@ -43,10 +43,10 @@ class Merge:
         if best is None or _load(batch) < _load(best):
             self._best = batch
 
-    def finish(self, lost_before: int) -> bytearray:
+    def finish(self, lost_before: int) -> memoryview:
         if self._best:
             self._keep(self._best)
-        data = self._writer.data
+        data = memoryview(self._writer.buffer)[: self._writer.size]
         data[: segment.HEADER_BYTES] = segment.header(self.thinning, lost_before + self.lost_readings)
         return data
 

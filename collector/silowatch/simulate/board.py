@@ -16,7 +16,7 @@ from silowatch.simulate.board_runtime import rig_command, runtime_name
 __all__ = ["Audit", "Signal", "SimulatedBoard", "runtime_name"]
 
 _REBOOT_MS = 2000
-_FAST_WINDOW = 256  # a board's 64 would spend a season's play waiting for acks
+_FAST_WINDOW = 256  # a board's 32 would spend a season's play waiting for acks
 
 
 class SimulatedBoard:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 class Audit:
     def __init__(self, node: Node, path: "str | None", on_batch: "Callable[[], None]") -> None:
         self.acked_batches = 0
-        self._file = open(path, "ab") if path else None  # noqa: SIM115
+        self._file = open(path, "ab", 0) if path else None  # noqa: SIM115
         self._on_batch = on_batch
         self._unflushed: list[tuple[str, int]] = []
         outbox, spool = node.outbox, node.outbox.spool
@@ -53,4 +53,3 @@ class Audit:
         if self._file:
             # The line break comes first, to end any line that a kill cut short. The stop shows it whole.
             self._file.write(f"\n{line}.".encode())
-            self._file.flush()

@@ -41,6 +41,6 @@ class _Poll:
 def install() -> None:
     socket.socket = _Socket
     select.poll, select.POLLOUT = _Poll, 4
-    gc.mem_free = lambda: None
+    gc.mem_free, gc.threshold = lambda: 0, lambda _: None
     time.ticks_us = lambda: time.perf_counter_ns() // 1000
     time.sleep_us = lambda duration_us: time.sleep(duration_us / 1e6)
