@@ -18,7 +18,7 @@ from silowatch.cli.output import say
 from silowatch.config import load_farm
 from silowatch.errors import InputError
 from silowatch.farm import Farm, InfluxDb
-from silowatch.influx.client import InfluxClient
+from silowatch.influx.client import InfluxClient, InfluxError
 from silowatch.pipeline.status import farm_status
 from silowatch.service.collector import Collector
 from silowatch.simulate.board import runtime_name
@@ -95,12 +95,23 @@ def _new_farm(arguments: argparse.Namespace, season: Season) -> Farm:
     # The environment may hold a real installation's addresses, which simulated data must not reach.
     farm = dataclasses.replace(farm, mqtt=replace(farm.mqtt, host=None), influxdb=influxdb)
     if influxdb:
-        with closing(InfluxClient(farm)) as client:
-            client.query("SHOW DATABASES")  # fail now, and not after the whole season
+        _clear_influxdb(farm)
     return farm
 
 
+def _clear_influxdb(farm: Farm) -> None:
+    """Fail now if it cannot be reached, and remove an earlier demo's season, or the two would mix."""
+    with closing(InfluxClient(farm)) as client:
+        if {"name": client.database} in client.query("SHOW DATABASES"):
+            try:
+                client.query(f"DELETE WHERE site = '{farm.site.name}' AND simulated = 'true'")
+            except InfluxError as error:
+                say(f"The points of any earlier demo stay: {error}")
+
+
 def _feed(arguments: argparse.Namespace) -> None:
+    if arguments.influx:
+        raise InputError("--influx does not go with --feed: the running collector fills its own InfluxDB")
     farm = load_farm(arguments.config)
     if not farm.site.simulated:
         raise InputError(f"{arguments.config}: not a simulated farm; write one with `silowatch init --demo`")
