@@ -15,6 +15,8 @@ from silowatch.web.access import is_loopback
 from silowatch.web.app import make_app
 
 _STOP_WAIT_S = 1
+_MAX_HEAD_BYTES = 32 * 1024
+_MAX_CONNECTIONS = 200
 
 
 @contextmanager
@@ -24,6 +26,9 @@ def serve_page(farm: Callable[[], Farm], *, clock: Callable[[], int] = times.now
     settings = uvicorn.Config(
         make_app(farm, page_password(farm()), clock),
         loop="asyncio",
+        http="h11",
+        h11_max_incomplete_event_size=_MAX_HEAD_BYTES,
+        limit_concurrency=_MAX_CONNECTIONS,
         ws="none",
         lifespan="off",
         log_config=None,
@@ -56,12 +61,17 @@ def page_password(farm: Farm) -> str | None:
 
 def _listen(host: str, port: int) -> socket.socket:
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
     except OSError as error:
         reason = str(error.strerror or error).partition(" (")[0].lower()
         raise ServiceError(
             f"cannot serve the page on {host} port {port} ({reason}); choose another web.port or web.host"
         ) from None
+    # Phones drive out of reach without a goodbye, and their connections must not add up.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    return listener
 
 
 def _address(host: str, port: int) -> str:

@@ -1,0 +1,144 @@
+"""The routes that show the farm. Only the history reads more than the latest state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+
+from silowatch.farm import Farm
+from silowatch.monitor.lines import moment_limit_knm
+from silowatch.monitor.logbook import Stage
+from silowatch.pipeline.ladders import Watched, configured_ladders
+from silowatch.pipeline.status import FarmStatus, LadderStatus, farm_status
+from silowatch.storage.journal import Journal
+from silowatch.storage.passes import read_passes
+from silowatch.times import LATEST_MS, MINUTE_MS, SECOND_MS
+from silowatch.web.charts import draw_charts
+from silowatch.web.entries import Summaries, choices
+from silowatch.web.headlines import LadderView, SiloView, silo_views
+from silowatch.web.history import Histories
+from silowatch.web.rendering import html
+from silowatch.web.section import draw_section
+from silowatch.web.spans import SPANS, named_span
+from silowatch.web.status_json import status_json
+
+_MAX_DRAWN_SILOS = 6
+_RECENT_PASS_MS = 15 * MINUTE_MS
+_SAME_PASS_MS = 10 * SECOND_MS
+_UNDO_OFFERED_MS = MINUTE_MS
+
+
+@dataclass(frozen=True)
+class _Now:
+    farm: Farm
+    now_ms: int
+    status: FarmStatus
+    silos: list[SiloView]
+
+
+class Pages:
+    def __init__(self, farm: Callable[[], Farm], clock: Callable[[], int], summaries: Summaries) -> None:
+        self._farm, self._clock, self._summaries = farm, clock, summaries
+        self._histories = Histories()
+        self._configured: tuple[Farm | None, dict[str, Watched]] = (None, {})
+
+    def home(self, request: Request) -> Response:
+        with Journal(self._farm().data_dir) as journal:
+            now = self._now(journal)
+            if len(now.silos) == 1:
+                return self._wall(request, journal, now, now.silos[0])
+        drawn = now.silos if len(now.silos) <= _MAX_DRAWN_SILOS else []
+        sections = {view.silo.name: draw_section(view.worst.status) for view in drawn if view.worst}
+        gravest = max(now.silos, key=lambda view: view.headline.gravity, default=None)
+        return _page("farm.html", request, now, sections=sections, gravest=gravest)
+
+    def wall(self, request: Request) -> Response:
+        with Journal(self._farm().data_dir) as journal:
+            now = self._now(journal)
+            return self._wall(request, journal, now, _asked_silo(request, now))
+
+    def history(self, request: Request) -> Response:
+        with Journal(self._farm().data_dir) as journal:
+            now = self._now(journal)
+            view = _asked_silo(request, now)
+            if not (ladder := _asked_ladder(request, view)):
+                raise HTTPException(404, "This silo has no ladder.")
+            name = _asked_span(request, ladder)
+            span = named_span(name)
+            from_ms = span.start_ms(now.now_ms, self._summaries.read(journal, view.silo).season_ms)
+            history = self._histories.read(journal, ladder.status.watched, from_ms, now.now_ms, span.bin_ms)
+        charts = draw_charts(history, now.farm, view.silo.wall_height_m)
+        return _page("history.html", request, now, view=view, ladder=ladder, span=name, charts=charts)
+
+    def status(self, _: Request) -> Response:
+        with Journal(self._farm().data_dir) as journal:
+            now = self._now(journal)
+        return JSONResponse(status_json(now.farm, now.status, now.now_ms))
+
+    def _now(self, journal: Journal) -> _Now:
+        farm, now_ms = self._farm(), self._clock()
+        configured_farm, ladders = self._configured
+        if configured_farm is not farm:
+            ladders = configured_ladders(farm)
+            self._configured = farm, ladders
+        status = farm_status(farm, journal, now_ms, ladders)
+        return _Now(farm, now_ms, status, silo_views(farm, status))
+
+    def _wall(self, request: Request, journal: Journal, now: _Now, view: SiloView) -> Response:
+        ladder, logbook = _asked_ladder(request, view), self._summaries.read(journal, view.silo)
+        logged = [
+            entry
+            for entry in logbook.recent
+            if str(entry.id) == request.query_params.get("logged")
+            and now.now_ms - entry.at_ms < _UNDO_OFFERED_MS
+        ]
+        return _page(
+            "wall.html",
+            request,
+            now,
+            view=view,
+            ladder=ladder,
+            span=ladder and _asked_span(request, ladder),
+            section=ladder and draw_section(ladder.status),
+            last_pass=ladder and _last_pass(journal, ladder.status, now.now_ms),
+            moment_limit_knm=moment_limit_knm(view.silo),
+            logbook=logbook,
+            choices=choices(view.silo, logbook, ladder.status.latest.fill_m if ladder else None),
+            logged=logged[0] if logged else None,
+        )
+
+
+def _page(template: str, request: Request, now: _Now, **values: Any) -> Response:
+    session = {"token": request.state.token, "logged_in": request.state.logged_in}
+    return html(template, zone=now.farm.zone, spans=SPANS, **vars(now), **session, **values)
+
+
+def _asked_silo(request: Request, now: _Now) -> SiloView:
+    for view in now.silos:
+        if view.silo.name == request.query_params.get("silo"):
+            return view
+    raise HTTPException(404, "The farm has no such silo.")
+
+
+def _asked_ladder(request: Request, view: SiloView) -> LadderView | None:
+    if not (node := request.query_params.get("ladder")):
+        return view.worst
+    for ladder in view.ladders:
+        if ladder.status.watched.node == node:
+            return ladder
+    raise HTTPException(404, "The silo has no such ladder.")
+
+
+def _asked_span(request: Request, ladder: LadderView) -> str:
+    return request.query_params.get("span", "day" if ladder.status.latest.stage == Stage.FILLING else "week")
+
+
+def _last_pass(journal: Journal, ladder: LadderStatus, now_ms: int) -> tuple[int, float] | None:
+    """Its time, and its share of the limit at the sensor where that was highest."""
+    passes = read_passes(journal, ladder.watched.node, now_ms - _RECENT_PASS_MS, LATEST_MS)
+    judged = [(one.t_ms, 100 * one.total_kpa / one.limit_kpa) for one in passes if one.limit_kpa]
+    last = [one for one in judged if judged[-1][0] - one[0] <= _SAME_PASS_MS]
+    return max(last, key=lambda one: one[1], default=None)

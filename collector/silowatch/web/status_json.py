@@ -1,0 +1,55 @@
+"""The body of /status.json. Its keys are a contract: add to them, but rename none."""
+
+from silowatch.farm import Farm
+from silowatch.pipeline.status import FarmStatus, LadderStatus
+from silowatch.times import iso
+
+
+def status_json(farm: Farm, status: FarmStatus, now_ms: int) -> dict[str, object]:
+    return {
+        "v": 1,
+        "site": farm.site.name,
+        "simulated": farm.site.simulated,
+        "time": iso(now_ms, farm.zone),
+        "state": status.state,
+        "ladders": [_ladder(farm, ladder) for ladder in status.ladders],
+        "alerts": [
+            {
+                "id": stored.id,
+                "opened": iso(stored.alert.opened_ms, farm.zone),
+                "silo": stored.silo,
+                "node": stored.node,
+                "kind": stored.alert.kind,
+                "level": str(stored.alert.level),
+                "acknowledged": stored.acknowledged_ms and iso(stored.acknowledged_ms, farm.zone),
+                "message": stored.alert.message,
+            }
+            for stored in status.alerts
+        ],
+    }
+
+
+def _ladder(farm: Farm, ladder: LadderStatus) -> dict[str, object]:
+    latest = ladder.latest
+    return {
+        "silo": ladder.watched.silo.name,
+        "node": ladder.watched.node,
+        "state": ladder.state,
+        "time": ladder.reading_ms and iso(ladder.reading_ms, farm.zone),
+        "stage": None if latest.stage is None else str(latest.stage),
+        "fill_estimated": latest.fill_estimated,
+        "line_pct": _rounded(ladder.line_pct),
+        **{name: _rounded(getattr(latest, name)) for name in ("fill_m", "juice_m", "moment_knm")},
+        "sensors": [
+            {"channel": sensor.channel, "state": ladder.sensor_state(sensor)}
+            | {
+                name: _rounded(getattr(sensor, name))
+                for name in ("height_m", "depth_m", "static_kpa", "design_kpa", "line_pct")
+            }
+            for sensor in latest.sensors
+        ],
+    }
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 3)
