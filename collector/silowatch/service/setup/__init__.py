@@ -1,0 +1,1 @@
+"""Setting up a farm's folder, for `silowatch init`."""

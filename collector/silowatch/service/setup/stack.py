@@ -1,0 +1,91 @@
+"""What docker-compose.yml needs of a farm. Each mistake here would start a stack that does not work."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from silowatch.errors import InputError
+from silowatch.farm import Farm, Mqtt, Web
+from silowatch.service.recipients import load_recipients
+from silowatch.service.setup import env_file, mosquitto
+from silowatch.service.setup.farm_file import STACK_INFLUXDB
+
+DEMO_PROJECT = "silowatch-demo"
+_UID, _GID = "SILOWATCH_UID", "SILOWATCH_GID"
+_IMAGE_USER = (10001, 10001)
+
+
+def check_stack(farm: Farm) -> None:
+    for key, wanted in _mistakes(farm):
+        raise InputError(f"{farm.path}: {key}: with Docker, expected {wanted}")
+    load_recipients(farm)  # or a collector that works would give way to one that cannot start
+    values = env_file.read_env(farm.path)
+    for name in env_file.secret_purposes(farm):
+        if os.environ.get(name) not in (None, "", values.get(name)):
+            raise InputError(f"{name}: the containers read only .env; put it there and unset it here")
+    for name in (_UID, _GID):
+        if not values.get(name, "0").isdecimal():
+            raise InputError(f"{env_file.env_path(farm.path)}: {name}: expected a number")
+    # With rootless Docker, the containers' user 0 is whoever started them.
+    if _own_ids()[0] != 0 and int(values.get(_UID, 0)) not in (0, _own_ids()[0]):
+        raise InputError(
+            f"{env_file.env_path(farm.path)}: {_UID} is another user's, so the containers could not read "
+            f"your files; remove its line and {_GID}'s"
+        )
+
+
+def add_stack_settings(farm: Farm) -> None:
+    folder = farm.path.parent
+    uid, gid = _own_ids()
+    if uid == 0:  # under sudo, the folder is someone's; the containers never run as root
+        uid, gid = (folder.stat().st_uid, folder.stat().st_gid) if folder.stat().st_uid else _IMAGE_USER
+    env_file.add_settings(farm.path, "The user that the containers run as.", {_UID: uid, _GID: gid})
+
+
+def add_demo_settings(farm: Farm) -> None:
+    folder = farm.path.parent.resolve().as_posix().replace("'", "\\'")
+    settings = {
+        "COMPOSE_PROJECT_NAME": DEMO_PROJECT,
+        "COMPOSE_PROFILES": "demo",
+        "SILOWATCH_FARM_DIR": f"'{folder}'",
+    }
+    env_file.add_settings(farm.path, "A simulated farm has containers and volumes of its own.", settings)
+
+
+def hand_over(farm: Farm) -> None:
+    """Files that root made must belong to the containers' user."""
+    if _own_ids()[0] != 0:
+        return
+    values, folder = env_file.read_env(farm.path), farm.path.parent
+    paths = [farm.path, env_file.env_path(farm.path)]
+    for tree in (folder / mosquitto.FOLDER, farm.data_dir.resolve()):
+        paths += [tree, *tree.rglob("*")]
+    for path in paths:
+        os.chown(path, int(values[_UID]), int(values[_GID]), follow_symlinks=False)
+
+
+def _own_ids() -> tuple[int, int]:
+    return (os.getuid(), os.getgid()) if hasattr(os, "getuid") else _IMAGE_USER
+
+
+def _mistakes(farm: Farm) -> Iterator[tuple[str, str]]:
+    mqtt, influxdb, folder = farm.mqtt, farm.influxdb or STACK_INFLUXDB, farm.path.parent
+    if Path(farm.site.data_dir) != Path("data"):
+        yield "site.data_dir", '"data"; to use another disk, move the whole folder'
+    if mqtt.host not in (None, "127.0.0.1", "localhost"):
+        yield "mqtt.host", '"127.0.0.1"; the address for the boards is mqtt.node_host'
+    if mqtt.port != Mqtt().port:
+        yield "mqtt.port", str(Mqtt().port)
+    if mqtt.tls:
+        yield "mqtt.tls", "false"
+    if influxdb.url.rstrip("/").replace("//localhost:", "//127.0.0.1:") != STACK_INFLUXDB.url:
+        yield "influxdb.url", f'"{STACK_INFLUXDB.url}"'
+    if influxdb.database != STACK_INFLUXDB.database:
+        yield "influxdb.database", f'"{STACK_INFLUXDB.database}"'
+    if not farm.web.enabled:
+        yield "web.enabled", "true, since the collector's health check asks the page"
+    if farm.web.port != Web().port:
+        yield "web.port", f"{Web().port}; set SILOWATCH_PAGE_PORT in .env to serve the page on another"
+    for path in farm.files[1:]:
+        if not path.resolve().is_relative_to(folder.resolve()):
+            yield "calibration", f"a file inside {folder}, got {path}"
