@@ -1,0 +1,1 @@
+"""Checks of an installation, for `silowatch doctor`. They change nothing and notify nobody."""

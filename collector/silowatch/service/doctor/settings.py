@@ -1,0 +1,71 @@
+"""Checks of farm.toml, .env and the recipients."""
+
+import os
+import shlex
+from collections.abc import Iterator
+
+from silowatch import secrets
+from silowatch.errors import InputError
+from silowatch.farm import Farm
+from silowatch.service.doctor.findings import Check, Finding
+from silowatch.service.recipients import load_recipients
+from silowatch.service.setup.env_file import env_path
+from silowatch.service.setup.farm_file import PLACEHOLDER_CALIBRATION
+from silowatch.storage.outbox import Queued
+from silowatch.times import MINUTE_MS, duration_words
+
+CONFIG = Check("config")
+_RECIPIENTS = Check("recipients")
+_UNDELIVERED_MS = 2 * MINUTE_MS
+
+
+def check_settings(farm: Farm) -> Iterator[Finding]:
+    name = farm.path.name
+    if farm.ladders:
+        simulated = ", which are simulated" * farm.site.simulated
+        yield CONFIG.ok(f"{name} is valid, and has the ladders {', '.join(farm.ladders)}{simulated}")
+    else:
+        yield CONFIG.failure(f"{name} has no ladder", "Add a [[silo.ladder]]; see docs/configuration.md.")
+    for node, (_, ladder) in farm.ladders.items():
+        if guessed := [one.channel for one in ladder.sensors if PLACEHOLDER_CALIBRATION in one.calibration]:
+            yield Check(CONFIG.name, node).warning(
+                f"The example's calibration is in use for {', '.join(guessed)}, so the pressures are guesses",
+                f"Make each sensor's own with `silowatch calibrate`, and name its file in {name}.",
+            )
+    env = env_path(farm.path)
+    if os.name == "posix" and env.exists() and env.stat().st_mode & 0o007:
+        yield CONFIG.warning(
+            "Any user of this computer can read .env", f"Run `chmod 600 {shlex.quote(str(env))}`."
+        )
+    if farm.web.enabled:
+        from silowatch.web.server import page_password
+
+        try:
+            page_password(farm)
+        except InputError as error:
+            yield CONFIG.failure(error, f"Run `silowatch init`, which adds {secrets.WEB_PASSWORD} to .env.")
+
+
+def check_recipients(farm: Farm, outbox: list[Queued], now_ms: int) -> Iterator[Finding]:
+    try:
+        recipients = load_recipients(farm)
+    except InputError as error:
+        yield _RECIPIENTS.failure(error, "Correct it; docs/configuration.md has examples.")
+        return
+    if not any(recipient.wall for recipient in recipients):
+        yield _RECIPIENTS.warning(
+            "Nobody is told of an overloaded wall",
+            f"Set alerts.notify in {farm.path.name}, and try it with `silowatch alerts test`.",
+        )
+    for recipient in recipients:
+        check = Check(_RECIPIENTS.name, recipient.name)
+        waiting = [
+            one for one in outbox if recipient.wants(one.notice) and recipient.digest not in one.delivered_to
+        ]
+        if waiting and (waited_ms := now_ms - waiting[0].queued_ms) > _UNDELIVERED_MS:
+            yield check.failure(
+                f"A notification has been waiting for {duration_words(waited_ms)}",
+                "Check the URL, its password and the internet connection with `silowatch alerts test`.",
+            )
+        else:
+            yield check.ok("The URL is well formed; `silowatch alerts test` shows whether messages arrive")
