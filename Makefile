@@ -2,11 +2,30 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+DOCKER ?= docker
+DEMO_FARM := demo-farm
+FARM := $(if $(filter-out 0,$(DEMO)),$(DEMO_FARM),.)
 
-.PHONY: demo test lint bench lock
+.PHONY: dashboards demo up down docker-ready test lint bench lock
 
 demo: $(VENV)/.base ## Play a simulated season
 	$(BIN)/silowatch demo $(ARGS)
+
+# Recreating the containers makes each read its files again. The ladders keep their readings meanwhile.
+up: docker-ready $(VENV)/.base ## Start the farm in Docker; with DEMO=1, a simulated one
+	$(BIN)/silowatch init --config $(FARM)/farm.toml $(if $(filter .,$(FARM)),--docker,--demo)
+	@chmod -R a+rX deploy dashboards/provisioning dashboards/json
+	@[ $(FARM) != . ] || [ ! -f $(DEMO_FARM)/.env ] || $(DOCKER) compose --env-file $(DEMO_FARM)/.env down
+	$(DOCKER) compose --env-file $(FARM)/.env up --build --force-recreate --remove-orphans --wait
+	@echo "Running. Check it with: $(BIN)/silowatch doctor --config $(FARM)/farm.toml"
+
+down: ## Stop what `up` started. All data stays
+	$(DOCKER) compose --env-file $(FARM)/.env down
+
+docker-ready:
+	@[ "$$(getconf LONG_BIT)" = 64 ] || { echo "This needs a 64-bit system; see docs/installing.md." >&2; exit 1; }
+	@$(DOCKER) compose version >/dev/null && $(DOCKER) info >/dev/null \
+		|| { echo "This needs Docker with Compose, and the right to use it; see docs/installing.md." >&2; exit 1; }
 
 test: $(VENV)/.dev ## Install what the tests need, then run them
 	@sh tests/install-servers.sh
@@ -17,6 +36,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
+
+dashboards: $(VENV)/.dev ## Generate Grafana's files anew
+	$(BIN)/python -m dashboards
 
 lock: ## Needs uv
 	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \

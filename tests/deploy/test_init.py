@@ -1,0 +1,206 @@
+import os
+import stat
+
+import pytest
+
+from silowatch.config import load_farm
+from silowatch.service.flashing_settings import node_settings
+from support.farms import CollectorProcess, Sender
+from support.peers import Publisher
+
+NORTH = "SILOWATCH_NODE_PASSWORD_NORTH_1"
+FILES = ("farm.toml", ".env", "mosquitto/passwords", "mosquitto/acl")
+
+
+def contents(checkout):
+    return {name: (checkout.folder / name).read_bytes() for name in FILES}
+
+
+def secrets_of(env):
+    return [value for name, value in env.items() if "PASSWORD" in name or "TOKEN" in name]
+
+
+def test_init_then_run_takes_a_ladders_readings_with_no_docker(checkout, cli):
+    checkout.init()
+    port = checkout.use_free_ports()
+    login = ("north-1", checkout.env[NORTH])
+    with CollectorProcess(checkout.config), Publisher(port, "farm", login) as node:
+        node.deliver(Sender().steady(1, p1=5.0, p2=0.1, p3=26.4, juice=9.6))
+    rows = {
+        row["channel"]: row for row in cli("status", "--config", checkout.config, "--format", "csv").csv()
+    }
+    assert float(rows["p1"]["static_kpa"]) == pytest.approx(10.0)
+    assert float(rows["p1"]["juice_m"]) == pytest.approx(2.5)  # 12 mA of a probe for 5 m
+    assert (rows["p2"]["state"], rows["p3"]["state"]) == ("open", "saturated")
+
+
+def test_secrets_are_random_private_and_never_printed(checkout, cli, tmp_path):
+    outcome = checkout.init("--docker")
+    other = tmp_path / "other" / "farm.toml"
+    assert cli("init", "--config", other).code == 0
+    values = secrets_of(checkout.env)
+    assert len(set(values)) == 6 and min(map(len, values)) >= 20
+    public = outcome.out + outcome.err + other.with_name(".env").read_text()
+    public += "".join((checkout.folder / name).read_text() for name in FILES if name != ".env")
+    assert not [value for value in values if value in public]
+    assert {stat.S_IMODE((checkout.folder / name).stat().st_mode) for name in FILES[1:]} == {0o600}
+
+
+@pytest.mark.parametrize("flags", [(), ("--docker",), ("--demo",)])
+def test_second_run_changes_nothing(checkout, flags):
+    checkout.init(*flags)
+    before = contents(checkout)
+    assert "Nothing was missing" in checkout.init(*flags).err
+    assert contents(checkout) == before
+
+
+def test_new_ladder_is_added_and_all_else_is_kept(checkout):
+    checkout.init()
+    with (checkout.folder / "mosquitto/passwords").open("a") as stream:
+        stream.write("reader:$7$101$mine\n")
+    with (checkout.folder / "mosquitto/acl").open("a") as stream:
+        stream.write("user reader\ntopic read silowatch/#\n")
+    checkout.add_ladder("östra.2")
+    before = contents(checkout)
+    assert "SILOWATCH_NODE_PASSWORD_XD6STRA_2" in checkout.init().err
+    after = contents(checkout)
+    assert after["farm.toml"] == before["farm.toml"]
+    assert all(after[name].startswith(before[name]) for name in (".env", "mosquitto/passwords"))
+    assert "user östra.2\n" in after["mosquitto/acl"].decode()
+    assert after["mosquitto/acl"].endswith(b"user reader\ntopic read silowatch/#\n")
+
+
+def test_env_saved_on_windows_keeps_its_values_and_line_ends(checkout):
+    own = "\ufeffSILOWATCH_WEB_PASSWORD='min egen $kod'\r\nSILOWATCH_MQTT_PASSWORD=".encode()
+    (checkout.folder / ".env").write_bytes(own)
+    checkout.init("--docker")
+    saved = (checkout.folder / ".env").read_bytes()
+    assert saved.startswith(own) and saved.count(b"\n") == saved.count(b"\r\n")
+    assert checkout.env["SILOWATCH_WEB_PASSWORD"] == "min egen $kod"
+    assert len(checkout.env["SILOWATCH_MQTT_PASSWORD"]) == 20
+    grafana = checkout.compose()["services"]["grafana"]["environment"]
+    assert grafana["SILOWATCH_INFLUXDB_TOKEN"] == checkout.env["SILOWATCH_INFLUXDB_TOKEN"]
+
+
+def test_env_in_utf_16_is_refused_and_left_alone(checkout, cli):
+    (checkout.folder / ".env").write_text("A=1\n", encoding="utf-16")
+    outcome = cli("init", "--config", checkout.config)
+    assert outcome.code == 2 and "save this file as UTF-8" in outcome.err
+    assert (checkout.folder / ".env").read_text("utf-16") == "A=1\n"
+
+
+def test_influxdb_1_login_gets_no_token_in_its_way(checkout):
+    (checkout.folder / ".env").write_text("SILOWATCH_INFLUXDB_USERNAME=writer\n")
+    checkout.init()
+    assert "SILOWATCH_INFLUXDB_TOKEN" not in checkout.env
+
+
+def test_moving_to_docker_adds_only_the_influxdb_table(checkout):
+    checkout.init()
+    assert load_farm(checkout.config).influxdb is None
+    before = contents(checkout)
+    checkout.init("--docker")
+    after = contents(checkout)
+    assert after.pop("farm.toml").startswith(before.pop("farm.toml")) and after == before
+    checkout.add_ladder("north-2")
+    farm = load_farm(checkout.config)
+    assert farm.influxdb.database == "silowatch" and list(farm.ladders) == ["north-1", "north-2"]
+
+
+def test_template_with_its_comments_switched_on_can_be_flashed(checkout):
+    checkout.init("--site", "Åkerby")
+    for key in (
+        "node_host",
+        "[wifi]",
+        "ssid",
+        "country",
+        "[influxdb]",
+        "url",
+        "database",
+        "notify",
+        "moment_",
+    ):
+        checkout.edit(f"# {key}", key)
+    settings = node_settings(load_farm(checkout.config), "north-1")
+    assert (settings["site"], settings["username"]) == ("Åkerby", "north-1")
+    assert settings["password"] == checkout.env[NORTH]
+
+
+@pytest.mark.parametrize(
+    ("zone", "written"), [("Europe/Stockholm", "Europe/Stockholm"), (":Asia/Tokyo", "Asia/Tokyo")]
+)
+def test_new_farm_takes_the_computers_time_zone(checkout, monkeypatch, zone, written):
+    monkeypatch.setenv("TZ", zone)
+    checkout.init()
+    assert load_farm(checkout.config).site.timezone == written
+
+
+@pytest.mark.parametrize("name", ["", "two words", "a/b", 'x"\ny'])
+def test_bad_site_name_leaves_no_file(checkout, cli, name):
+    outcome = cli("init", "--config", checkout.config, "--site", name)
+    assert outcome.code == 2 and "--site: expected" in outcome.err
+    assert not checkout.config.exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('node = "north-1"', 'node = "collector"', "a name that no node has"),
+        ("[mqtt]", '[mqtt]\nusername = "a:b"', "mqtt.username"),
+        ("port = 1883", "port = 1884", "mqtt.port"),
+        ("port = 1883", "tls = true", "mqtt.tls"),
+        ('host = "127.0.0.1"', 'host = "broker.example"', "mqtt.host"),
+        ("127.0.0.1:8086", "influx.example:8086", "influxdb.url"),
+        ('database = "silowatch"', 'database = "other"', "influxdb.database"),
+        ("port = 8080", "port = 80", "SILOWATCH_PAGE_PORT"),
+        ("port = 8080", "enabled = false", "web.enabled"),
+        ("[site]", '[site]\ndata_dir = "elsewhere"', "site.data_dir"),
+        ("[site]", "[site]\nsimulated = true", "make up DEMO=1"),
+        ("# notify", "notify", "${NTFY_TOPIC} is set neither"),
+        ("wall_height_m = 4.0", "wall_height_m = 4,0", "decimal point"),
+    ],
+)
+def test_farm_that_the_stack_cannot_serve_is_refused(checkout, cli, old, new, cause):
+    checkout.init("--docker")
+    checkout.edit(old, new)
+    before = contents(checkout)
+    outcome = cli("init", "--config", checkout.config, "--docker")
+    assert outcome.code == 2 and cause in outcome.err and outcome.err.count("\n") == 1
+    assert contents(checkout) == before
+
+
+def test_secret_that_containers_would_not_see_is_refused(checkout, cli, monkeypatch):
+    monkeypatch.setenv("SILOWATCH_MQTT_PASSWORD", "from-the-shell")
+    outcome = cli("init", "--config", checkout.config, "--docker")
+    assert outcome.code == 2 and "read only .env" in outcome.err and "from-the-shell" not in outcome.err
+
+
+def test_containers_user_is_not_root_and_owns_the_files(checkout):
+    checkout.init()
+    (checkout.folder / "data" / "journal.sqlite").touch()
+    checkout.init("--docker")
+    uid = int(checkout.env["SILOWATCH_UID"])
+    assert uid == (os.getuid() or 10001)
+    owned = (*FILES, "mosquitto", "data", "data/journal.sqlite")
+    assert {(checkout.folder / name).stat().st_uid for name in owned} == {uid}
+    checkout.add_ladder("north-2")
+    checkout.init()
+    assert {(checkout.folder / name).stat().st_uid for name in owned} == {uid}
+
+
+def test_demo_is_refused_in_a_real_farms_folder(checkout, cli):
+    checkout.init()
+    checkout.edit("[site]", "[site]\nsimulated = true")
+    assert "a real farm's files" in cli("init", "--config", checkout.config, "--demo").err
+    checkout.config.unlink()
+    assert "a real farm's files" in cli("init", "--config", checkout.config, "--demo").err
+    assert not checkout.config.exists()
+
+
+def test_real_farm_is_refused_in_a_demos_folder(checkout, cli):
+    checkout.init("--demo")
+    checkout.edit("simulated = true", "")
+    assert "must not mix" in cli("init", "--config", checkout.config, "--docker").err
+    checkout.config.unlink()
+    assert "must not mix" in cli("init", "--config", checkout.config).err
+    assert not checkout.config.exists()
