@@ -55,14 +55,21 @@ class Server:
         self.log_path = folder / f"{type(self).__name__.lower()}.log"
         self.process = None
 
-    def start(self):
+    def launch(self):
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
                 self.command, stdout=log, stderr=log, cwd=self.folder, env=os.environ | self.env
             )
+
+    def start(self):
+        self.launch()
         wait_for(lambda: self.process.poll() is not None or self.is_ready(), what=self.command[0])
         assert self.process.poll() is None, self.log_path.read_text()
         return self
+
+    @property
+    def pid(self) -> int:
+        return self.process.pid
 
     def is_ready(self) -> bool:
         return port_is_open(self.port)

@@ -47,7 +47,7 @@ def last_reading_ms(journal: Journal, node: str) -> int | None:
 
 
 def chunks(
-    journal: Journal, node: str, from_ms: int, to_ms: int, step_ms: int, readings: int = CHUNK_READINGS
+    journal: Journal, node: str, from_ms: int, to_ms: int, step_ms: int, readings: int | None = None
 ) -> Iterator[tuple[int, int]]:
     """Cut [from_ms, to_ms) at multiples of `step_ms` into spans of about `readings` readings."""
     select = f"SELECT end_ms, readings FROM {{}} {_OVERLAPS}"
@@ -56,7 +56,7 @@ def chunks(
     for end_ms, count in journal.rows(query, node, from_ms, to_ms)[:-1]:
         total += count
         cut_ms = end_ms // step_ms * step_ms
-        if total >= readings and from_ms < cut_ms < to_ms:
+        if total >= (readings or CHUNK_READINGS) and from_ms < cut_ms < to_ms:
             yield from_ms, cut_ms
             from_ms, total = cut_ms, 0
     yield from_ms, to_ms

@@ -1,0 +1,99 @@
+import resource
+import sys
+
+import pytest
+
+from silowatch.config import load_farm
+from silowatch.messages import NodeStatus
+from silowatch.service.collector import Collector
+from silowatch.service.maintenance import Maintenance, Vitals
+from silowatch.storage.nodes import note_status
+from support.farms import MINUTE_MS, T0_MS, Bench, CollectorProcess, Sender, mqtt_table, write_farm
+from support.peers import Publisher, Webhook
+from support.servers import wait_for
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path, tables='[influxdb]\nurl = "http://127.0.0.1:9"')
+
+
+def check(bench, maintenance, minutes, **vitals):
+    maintenance.check(bench.farm, Vitals(**vitals), T0_MS + minutes * MINUTE_MS)
+
+
+def test_a_silent_alert_outlives_a_restart_and_closes_only_when_the_ladder_is_heard(bench):
+    check(bench, Maintenance(bench.journal, T0_MS, print), 11)
+    restarted = Maintenance(bench.journal, T0_MS + 12 * MINUTE_MS, print)
+    check(bench, restarted, 13)
+    assert bench.levels("silent") == [("maintenance", True)]
+    assert "has never reported" in bench.alerts("silent")[0].message
+    bench.receive(bench.sender.message(50, p1=1.0), received_ms=T0_MS + 14 * MINUTE_MS)
+    check(bench, restarted, 15)
+    assert bench.levels("silent") == [("maintenance", False)]
+
+
+def test_a_lost_broker_is_one_alert_and_not_one_for_each_ladder(bench):
+    maintenance = Maintenance(bench.journal, T0_MS, print)
+    for minutes in (5, 11, 30):
+        check(bench, maintenance, minutes, connected=False)
+    check(bench, maintenance, 31)
+    assert (bench.levels("broker"), bench.levels("silent")) == ([("maintenance", False)], [])
+
+
+def test_a_nearly_full_spool_is_told_and_a_last_will_does_not_clear_it(bench):
+    maintenance = Maintenance(bench.journal, T0_MS, print)
+    for status, levels in (
+        (NodeStatus(spool_used_bytes=70, spool_size_bytes=100), []),
+        (NodeStatus(spool_used_bytes=85, spool_size_bytes=100), [("maintenance", True)]),
+        (NodeStatus(online=False), [("maintenance", True)]),
+        (NodeStatus(spool_used_bytes=5, spool_size_bytes=100), [("maintenance", False)]),
+    ):
+        note_status(bench.journal, "north-1", status, T0_MS)
+        check(bench, maintenance, 1)
+        assert bench.levels("spool") == levels
+
+
+def test_influxdb_is_behind_after_a_quarter_of_an_hour(bench):
+    maintenance = Maintenance(bench.journal, T0_MS, print)
+    check(bench, maintenance, 14, influxdb_problem="cannot reach it")
+    assert bench.levels("influxdb") == []
+    check(bench, maintenance, 16, influxdb_problem="cannot reach it")
+    check(bench, maintenance, 17)
+    assert bench.levels("influxdb") == [("maintenance", False)]
+
+
+def test_a_disk_below_its_reserve_stops_acks_raises_an_alert_and_loses_nothing(cli, tmp_path, mosquitto):
+    with Webhook() as hook:
+        tables = f'{mqtt_table(mosquitto)}[alerts]\nnotify = ["{hook.url}"]'
+        config = write_farm(tmp_path, tables=tables, site_keys="reserve_mb = 1_000_000_000")
+        with Collector(load_farm(config)), Publisher(mosquitto.port) as node:
+            message = Sender().steady(10, p2=12.0)
+            node.publish(message)
+            wait_for(lambda: hook.posts)
+            assert node.acks == []
+            write_farm(tmp_path, tables=tables)
+            wait_for(lambda: len(hook.posts) == 2)
+            node.deliver(message)
+    assert hook.titles == ["Maintenance: disk full at hilltop", "Closed: disk full at hilltop"]
+    assert len(cli("export", "raw", "--config", config, "--format", "csv").csv()) == 60
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+def test_a_disk_that_takes_no_write_at_all_stops_acks_and_is_still_told_of(cli, tmp_path, mosquitto):
+    with Webhook() as hook:
+        config = write_farm(tmp_path, tables=f'{mqtt_table(mosquitto)}[alerts]\nnotify = ["{hook.url}"]')
+        with CollectorProcess(config) as collector, Publisher(mosquitto.port) as node:
+            sender = Sender()
+            node.deliver(sender.steady(10, p2=12.0))
+            limits = resource.prlimit(collector.pid, resource.RLIMIT_FSIZE)
+            resource.prlimit(collector.pid, resource.RLIMIT_FSIZE, (1, limits[1]))
+            message = sender.steady(10, p2=12.0)
+            node.publish(message)
+            wait_for(lambda: hook.posts)
+            assert not node.is_acked(message)
+            resource.prlimit(collector.pid, resource.RLIMIT_FSIZE, limits)
+            node.deliver(message)
+            assert collector.stop() == 0
+    assert hook.titles[0] == "Maintenance: disk full at hilltop"
+    assert len(cli("export", "raw", "--config", config, "--format", "csv").csv()) == 120

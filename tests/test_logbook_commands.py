@@ -1,0 +1,68 @@
+import pytest
+
+from support.farms import Bench
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path)
+
+
+@pytest.fixture
+def run(cli, bench):
+    return lambda *command: cli(*command, "--config", bench.config)
+
+
+def test_an_entry_moves_the_line_and_removing_it_moves_it_back(bench, run):
+    bench.hold(10, p2=12.0)
+
+    def line_kpa():
+        return run("status", "--format", "json").json()[1]["design_kpa"]
+
+    assert (
+        "10:00:00+02:00 (entry 1)"
+        in run("log", "north", "fill-height", "3,05", "--at", "2025-06-12 10:00").err
+    )
+    assert line_kpa() == 13.0
+    assert [row["value"] for row in run("log", "north", "list", "--format", "json").json()] == [3.05]
+    assert run("log", "north", "remove", "1").code == 0
+    assert line_kpa() == 17.75
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        (("south", "fill-height", "2"), "no silo 'south'; it has 'north'"),
+        (("north", "fill-height", "-1"), "expected 0 to 8 m"),
+        (("north", "fill-height", "250"), "expected 0 to 8 m"),
+        (("north", "fill-height", "nan"), "expected a number"),
+        (("north", "fill-height"), "expected M"),
+        (("north", "stage", "full"), "expected filling, storage or empty"),
+        (("north", "stage", "empty", "--at", "yesterday"), "expected a time such as"),
+        (("north", "stage", "empty", "--at", "2199-01-01"), "in the future"),
+        (("north", "stage", "empty", "--at", "2025-10-26T02:30"), "daylight saving"),
+        (("north", "remove", "7"), "no entry 7"),
+    ],
+)
+def test_a_bad_entry_is_refused_in_one_line(run, entry, words):
+    outcome = run("log", *entry)
+    assert (outcome.code, outcome.err.count("\n")) == (2, 1)
+    assert words in outcome.err
+    assert run("log", "north", "list", "--format", "json").json() == []
+
+
+def test_an_acknowledged_alert_stays_open(bench, run):
+    bench.hold(10, p2=19.5)
+    [alert] = run("alerts", "--format", "json").json()
+    assert alert["acknowledged"] is None
+    assert run("alerts", "ack", alert["id"]).code == 0
+    assert run("alerts", "--format", "json").json()[0]["acknowledged"]
+    assert run("alerts", "ack", "99").code == 2
+
+
+def test_the_alerts_of_a_ladder_that_is_taken_out_of_farm_toml_close(bench, run):
+    bench.hold(10, p2=19.5)
+    bench.configure(ladders="")
+    assert run("alerts", "--format", "json").json() == []
+    bench.configure()
+    assert len(run("alerts", "--format", "json").json()) == 1
