@@ -1,5 +1,6 @@
 """Alerts and logbook entries in InfluxDB. They are few, so each is compared with what was last written."""
 
+import html
 import json
 
 from silowatch.farm import Farm
@@ -45,6 +46,7 @@ def _events(farm: Farm, journal: Journal) -> dict[str, str]:
             {
                 "id": stored.id,
                 "level": str(alert.level),
+                "level_code": int(alert.level),
                 "message": alert.message,
                 "open": alert.closed_ms is None,
                 "closed_ms": alert.closed_ms or 0,
@@ -56,6 +58,6 @@ def _events(farm: Farm, journal: Journal) -> dict[str, str]:
             tags = [*site_tags(farm), ("silo", silo.name), ("kind", entry.kind)]
             value = None if isinstance(entry.value, str) else entry.value
             events[json.dumps(["logbook", tags, entry.at_ms])] = field_set(
-                {"text": str(entry), "value": value}
+                {"text": str(entry), "html": html.escape(str(entry), quote=False), "value": value}
             )
     return events

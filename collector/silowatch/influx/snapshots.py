@@ -64,10 +64,15 @@ class Snapshots:
 
 def _status_lines(tags: Tags, ladder: LadderStatus, now_ms: int) -> Iterator[str]:
     latest, node, reading_ms = ladder.latest, ladder.record.status, ladder.reading_ms
+    known = [
+        sensor
+        for sensor in latest.sensors
+        if sensor.condition <= Condition.STUCK and (sensor.reading_ms or 0) >= ladder.stale_before_ms
+    ]
     fields: dict[str, float | str | None] = {
         "state": ladder.state,
         "state_code": LADDER_STATES.index(ladder.state),
-        "line_pct": ladder.line_pct,
+        "line_pct": max((sensor.line_pct for sensor in known if sensor.line_pct is not None), default=None),
         "reading_ms": reading_ms,
         "age_s": None if reading_ms is None else (now_ms - reading_ms) / SECOND_MS,
         "stage": None if latest.stage is None else str(latest.stage),
@@ -75,7 +80,7 @@ def _status_lines(tags: Tags, ladder: LadderStatus, now_ms: int) -> Iterator[str
         "fill_estimated": latest.fill_estimated,
         "wall_height_m": ladder.watched.silo.wall_height_m,
         "juice_m": latest.juice_m if ladder.juice_state in (None, "ok", "watch") else None,
-        "moment_knm": latest.moment_knm,
+        "moment_knm": latest.moment_knm if known else None,
         "moment_limit_knm": moment_limit_knm(ladder.watched.silo),
         "notes": " ".join(ladder.notes),
     }
@@ -84,14 +89,13 @@ def _status_lines(tags: Tags, ladder: LadderStatus, now_ms: int) -> Iterator[str
         yield line("node", tags, field_set({name: getattr(node, name) for name in _NODE_FIELDS}), now_ms)
     # Ranked by height, since InfluxDB sorts series by their tags as text.
     for rank, sensor in enumerate(sorted(latest.sensors, key=lambda sensor: sensor.height_m)):
-        known = sensor.condition <= Condition.STUCK and (sensor.reading_ms or 0) >= ladder.stale_before_ms
         fields = {
             "state": ladder.sensor_state(sensor),
             "height_m": sensor.height_m,
             "depth_m": sensor.depth_m,
-            "static_kpa": sensor.static_kpa if known else None,
+            "static_kpa": sensor.static_kpa if sensor in known else None,
             "design_kpa": sensor.design_kpa,
-            "line_pct": sensor.line_pct if known else None,
+            "line_pct": sensor.line_pct if sensor in known else None,
         }
         own_tags = (*tags, ("channel", sensor.channel), ("at", f"{rank:02}"))
         yield line("sensor_status", own_tags, field_set(fields), now_ms)

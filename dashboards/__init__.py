@@ -1,0 +1,1 @@
+"""Generates the Grafana dashboards and the alert rule. Run `make dashboards` after any change."""

@@ -1,0 +1,116 @@
+"""Season: months of storage, from five-minute aggregates, and the health of the board."""
+
+from dataclasses import replace
+
+from grafana_foundation_sdk.builders import statetimeline, timeseries
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from dashboards import layout, panels, shared, styles
+from dashboards.queries import SILO, Query, history
+
+_NO_STATUS = "No word from the board in this time range"
+
+
+def season() -> Dashboard:
+    board = (
+        layout.dashboard(
+            "season", "Juice, pressure and the ladder's health over months.", layout.WITH_HISTORY
+        )
+        .link(layout.link("filling", "Filling, in this time range").keep_time(True))
+        .annotation(layout.logbook_marks("stage", "zero", "note"))
+        .annotation(layout.alert_marks())
+    )
+    return layout.laid_out(
+        board.time("now-120d", "now").refresh("1m"),
+        (4, [(6, shared.state_now()), (4, shared.source()), (14, _alert_level())]),
+        (9, [(12, shared.percent_of_line()), (12, _juice())]),
+        (9, [(12, _static()), (12, _moment())]),
+        (8, [(12, _total()), (12, _conditions())]),
+        (7, [(6, chart) for chart in _board_health()]),
+    )
+
+
+def _alert_level() -> statetimeline.Panel:
+    query = history("wall_5m", {"Wall": "level"}, fill=str(styles.NO_READINGS))
+    panel = panels.timeline(
+        "Pressure alerts", "The highest level of each interval.", query, styles.WALL_LEVEL
+    )
+    return panel.legend(panels.legend().show_legend(False))
+
+
+def _juice() -> timeseries.Panel:
+    dipstick = (
+        f'SELECT "value" AS "Dipstick" FROM "logbook" WHERE {SILO} AND "kind" = \'dipstick\' AND $timeFilter'
+    )
+    probes = history("wall_5m", {"juice": "juice_m"}, where=SILO, by="node")
+    dots = {"drawStyle": "points", "showPoints": "always", "pointSize": 7}
+    return (
+        panels.chart(
+            "Juice level",
+            "Above the floor, from all the silo's probes, imported files and dipstick readings.",
+            styles.METRES,
+            replace(probes, alias="Juice, $tag_node"),
+            history("wall_5m", {"Fill height": "fill_m"}),
+            Query(dipstick, "time_series"),
+            step="5m",
+        )
+        .override_by_name("Fill height", styles.stroke(styles.GREY))
+        .override_by_name("Dipstick", styles.stroke(styles.JUICE, **dots))
+    )
+
+
+def _static() -> timeseries.Panel:
+    query = history("sensor_5m", {"static": "static_kpa"}, by="channel")
+    return panels.chart("Static pressure", "The highest of each interval.", styles.KPA, query, step="5m")
+
+
+def _total() -> timeseries.Panel:
+    query = history("sensor_5m", {"total": "total_kpa"}, by="channel")
+    description = "Passes included. Drag across a peak, then follow the link to Filling in that time range."
+    return panels.chart("Highest total pressure", description, styles.KPA, query, step="5m")
+
+
+def _moment() -> timeseries.Panel:
+    return (
+        panels.chart(
+            "Wall moment",
+            "At the foot of a bunker's wall, from the static pressure. Above the limit, which is the "
+            "maker's rating or else the guideline's serviceability moment, the alert is critical.",
+            "suffix:kNm/m",
+            history("wall_5m", {"Moment": "moment_knm", "Limit": "moment_limit_knm"}),
+            step="5m",
+        )
+        .no_value("No moment in this time range. A tower has none.")
+        .override_by_name("Moment", styles.stroke(styles.PLAIN))
+        .override_by_name("Limit", styles.stroke(styles.CRITICAL, lineStyle=styles.DASHED))
+    )
+
+
+def _conditions() -> statetimeline.Panel:
+    query = history("sensor_5m", {"condition": "condition"}, by="channel", fill=str(styles.NO_READINGS))
+    description = "A fault anywhere in an interval marks all of it."
+    return panels.timeline("Sensor health", description, query, styles.SENSOR_CONDITION)
+
+
+def _board_health() -> list[timeseries.Panel]:
+    def chart(title: str, description: str, unit: str, query: Query) -> timeseries.Panel:
+        panel = panels.chart(title, description, unit, query, step="5m")
+        return panel.no_value(_NO_STATUS).color_scheme(styles.fixed(styles.JUICE)).legend(panels.legend())
+
+    signal = history("node", {"Weakest": "rssi_dbm"}, worst="min")
+    spool = history("node", {"Fullest": "spool_pct", "Readings lost": "lost_readings"})
+    uptime = history("node", {"Shortest": "up_ms"}, worst="min")
+    memory = history("node", {"Least": "heap_free_bytes"}, worst="min")
+    on_the_right = styles.stroke(styles.WARNING, axisPlacement="right", axisSoftMax=10)
+    return [
+        chart("Wi-Fi signal", "Below about -80 dBm the link is likely to drop.", "dBm", signal)
+        .axis_soft_min(-90)
+        .axis_soft_max(-40),
+        chart(
+            "Spool", "Flash that holds unsent readings. A full spool thins the oldest.", styles.PERCENT, spool
+        )
+        .axis_soft_max(100)
+        .override_by_name("Readings lost", on_the_right + styles.figures("short", 0)),
+        chart("Time since boot", "Each fall is a restart.", "ms", uptime),
+        chart("Free memory", "It should not shrink over the weeks.", "bytes", memory),
+    ]
