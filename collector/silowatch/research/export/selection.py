@@ -6,6 +6,8 @@ from datetime import date, datetime, time, timedelta, tzinfo
 
 from silowatch.errors import InputError
 from silowatch.farm import Farm, Silo
+from silowatch.storage.journal import Journal
+from silowatch.storage.readings import time_span
 from silowatch.times import EARLIEST_MS, LATEST_MS, parse_time, to_ms
 
 When = str | date | None
@@ -20,6 +22,12 @@ class Selection:
 
     def has(self, silo: str) -> bool:
         return any(one.name == silo for one in self.silos)
+
+    def span_of(self, journal: Journal, node: str) -> tuple[int, int] | None:
+        """The part of the selected time that lies between a node's first and last readings."""
+        first_ms, last_ms = time_span(journal, node) or (0, -1)
+        from_ms, to_ms = max(first_ms, self.from_ms), min(last_ms + 1, self.to_ms)
+        return (from_ms, to_ms) if from_ms < to_ms else None
 
 
 def select(farm: Farm, silos: Collection[str] = (), start: When = None, end: When = None) -> Selection:

@@ -20,7 +20,7 @@ from silowatch.storage.logbook import read_logbook
 from silowatch.storage.nodes import read_nodes
 from silowatch.storage.passes import read_passes
 from silowatch.storage.placement import estimated_spans
-from silowatch.storage.readings import chunks, read_raw, time_span
+from silowatch.storage.readings import chunks, read_raw
 from silowatch.times import DAY_MS, SECOND_MS
 
 DIPSTICK = "dipstick"
@@ -55,6 +55,9 @@ class Source:
     to_ms: int
     spans: Callable[[], Spans]
 
+    def share_before(self, t_ms: int) -> float:
+        return (t_ms - self.from_ms) / (self.to_ms - self.from_ms)
+
 
 class SeriesReader:
     def __init__(self, farm: Farm, journal: Journal, selection: Selection) -> None:
@@ -76,10 +79,8 @@ class SeriesReader:
             readers = {one.node: partial(read, one) for one in self._ladders if one.ladder.sensors}
         sources = []
         for node, reader in readers.items():
-            first_ms, last_ms = time_span(self._journal, node) or (0, -1)
-            from_ms, to_ms = max(first_ms, self._selection.from_ms), min(last_ms + 1, self._selection.to_ms)
-            if from_ms < to_ms:
-                sources.append(Source(from_ms, to_ms, partial(reader, from_ms, to_ms)))
+            if span_ms := self._selection.span_of(self._journal, node):
+                sources.append(Source(*span_ms, partial(reader, *span_ms)))
         if table == "juice":
             for silo, logbook in self._logbooks.items():
                 sources += self._dipstick(silo, logbook)

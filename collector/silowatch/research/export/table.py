@@ -58,9 +58,7 @@ class Export:
             for end_ms, found in averaged(spans, self.layout, self._intervals) if self._intervals else spans:
                 if found:
                     yield _interleaved(found)
-                self._on_progress(
-                    (done + (end_ms - source.from_ms) / (source.to_ms - source.from_ms)) / len(sources)
-                )
+                self._on_progress((done + source.share_before(end_ms)) / len(sources))
 
 
 def _interleaved(found: list[Series]) -> Chunk:
