@@ -59,24 +59,26 @@ def test_file_saved_by_any_editor_reads_the_same(path, encoding, line_end):
     assert load_calibration(path).sensor_id == "Gård-0002"
 
 
-@pytest.mark.parametrize(
-    ("name", "old", "new", "cause"),
-    [
-        ("power", "version = 1", "", "no version"),
-        ("power", "uncertainty = 0.93", "uncertainty = 0,93", "line 7: .*decimal point"),
-        ("power", '"kPa"', "“kPa”", "line 5: .*straight quotes"),
-        ("power", '"kPa"', '"psi"', "unit: "),
-        ("power", "sensor_id", "sensor", "unknown key `sensor`"),
-        ("power", "00:00:00+00:00", "00:00:00", "valid_from: "),
-        ("power", "exponent = 1", "exponent = -1", "exponent from 0.2 to 5"),
-        ("power", "exponent =", "power =", "expected the keys"),
-        ("power", '"power"', '"cubic"', "curve.model: "),
-        ("conductance", "pole_raw = 33074", "pole_raw = 3074", "pole_raw outside"),
-        ("spline", "[5318.0, 10.342],\n  [6427.5", "[5318.0, 30],\n  [6427.5", "all rise or all fall"),
-        ("level", "gain = 0.000379247572815534", "gain = nan", "finite"),
-    ],
-)
-def test_mistake_in_an_edited_file_is_named(path, name, old, new, cause):
+# What the message says, for a sample with one piece of text replaced.
+MISTAKES = {
+    "no version": ("power", "version = 1", ""),
+    "line 7: .*decimal point": ("power", "uncertainty = 0.93", "uncertainty = 0,93"),
+    "line 5: .*straight quotes": ("power", '"kPa"', "“kPa”"),
+    'unit: expected "kPa" or "m"': ("power", '"kPa"', '"psi"'),
+    "unknown key `sensor`": ("power", "sensor_id", "sensor"),
+    "valid_from: ": ("power", "00:00:00+00:00", "00:00:00"),
+    "exponent from 0.2 to 5": ("power", "exponent = 1", "exponent = -1"),
+    "expected the keys": ("power", "exponent =", "power ="),
+    "curve.model: ": ("power", '"power"', '"cubic"'),
+    "pole_raw outside": ("conductance", "pole_raw = 33074", "pole_raw = 3074"),
+    "all rise or all fall": ("spline", "[5318.0, 10.342]", "[5318.0, 30]"),
+    "finite": ("level", "gain = 0.000379247572815534", "gain = nan"),
+}
+
+
+@pytest.mark.parametrize("cause", MISTAKES)
+def test_mistake_in_an_edited_file_is_named(path, cause):
+    name, old, new = MISTAKES[cause]
     assert old in TEXTS[name]
     path.write_text(TEXTS[name].replace(old, new), "utf-8")
     with pytest.raises(InputError, match=f"sensor.toml.*{cause}"):

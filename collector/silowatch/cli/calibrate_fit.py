@@ -35,7 +35,7 @@ def configure_fit(parser: argparse.ArgumentParser) -> None:
     reading.add_argument(
         "--column", action="append", metavar="NAME", help="a column of counts; may be repeated"
     )
-    reading.add_argument("--pressure-column", metavar="NAME")
+    reading.add_argument("--pressure-column", metavar="NAME", help="the column of applied loads")
     parser.set_defaults(handler=_fit)
 
 

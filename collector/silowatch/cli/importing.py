@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     pressure.set_defaults(handler=_import_pressure)
     for kind, units in ((juice, TO_METRES), (pressure, TO_KPA)):
-        kind.add_argument("--silo", required=True, metavar="NAME")
+        kind.add_argument("--silo", required=True, metavar="NAME", help="as in farm.toml")
         kind.add_argument(
             "--source", default="import", metavar="NAME", help="names the instrument; default: import"
         )

@@ -58,7 +58,7 @@ def _separate(arguments: argparse.Namespace) -> None:
     for channel, series in zip(channels, sensors, strict=True):
         separation = separate(series.t_ms, series.values, min_pass_kpa=arguments.min_pass)
         rows.append(rows_of(channel, series, separation, start_ms))
-        say(f"{channel}: {len(separation.passes)} passes in {len(series.t_ms):,} readings")
+        say(f"{channel}: {len(series.t_ms):,} readings, passes found: {len(separation.passes)}")
     in_time_order = merge(*rows, key=itemgetter("time_s"))
     print_rows(arguments, _SERIES_COLUMNS if arguments.series else _PASS_COLUMNS, in_time_order)
 

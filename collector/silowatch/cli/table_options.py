@@ -26,7 +26,7 @@ def add_table(
     if units:
         group.add_argument("--unit", type=_unit_among(units), help=", ".join(units))
     if times:
-        group.add_argument("--time-column", metavar="NAME")
+        group.add_argument("--time-column", metavar="NAME", help="the column of dates or elapsed times")
         group.add_argument("--time-unit", type=_unit_among(TO_MS), metavar="UNIT", help=", ".join(TO_MS))
         group.add_argument("--date-order", choices=ORDERS, help="of dates such as 01/02/2026")
         group.add_argument("--timezone", type=_zone, metavar="ZONE", help="such as Europe/Stockholm or UTC+1")

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct
 
 from silowatch.errors import InputError
 from silowatch.research.text_formats import replacing
-from silowatch.sensing.calibration import PARAMETER_NAMES, Calibration, Unit
+from silowatch.sensing.calibration import PARAMETER_NAMES, Calibration
 from silowatch.storage.text_files import detect_encoding
 from silowatch.times import to_ms
 
@@ -33,7 +33,7 @@ class _File(Struct, kw_only=True, forbid_unknown_fields=True):
     version: Annotated[int, Meta(ge=1)]
     sensor_id: Annotated[str, Meta(max_length=100)] = ""
     valid_from: Any = None
-    unit: Unit = "kPa"
+    unit: Any = "kPa"
     raw_range: tuple[float, float] | None = None
     uncertainty: Annotated[float, Meta(ge=0, le=1e15)] | None = None
     curve: dict[str, Any]
@@ -106,6 +106,8 @@ def load_calibration(path: Path | str) -> Calibration:
         )
     try:
         stored = msgspec.convert(document, _File)
+        if stored.unit not in ("kPa", "m"):
+            raise ValueError(f'unit: expected "kPa" or "m", got {stored.unit!r}')
         return Calibration(
             **_curve_fields(stored.curve),
             raw_range=stored.raw_range,

@@ -15,7 +15,7 @@ _NUMBER = re.compile(
     r"""(?P<sign>[-+]?)
     (?: (?P<grouped>[1-9]\d{0,2} (?P<group>[., ']) \d{3} (?:(?P=group)\d{3})*) (?!\d|(?P=group)\d)
       | (?P<whole>\d*) )
-    (?: (?P<mark>[.,]) (?P<fraction>\d*) )?
+    (?: (?P<mark>\.|,(?=\d)) (?P<fraction>\d*) )?
     (?P<exponent>[eE][-+]?\d+)? [ ]* (?P<suffix>\D.*)?""",
     re.VERBOSE | re.ASCII,
 )

@@ -27,21 +27,22 @@ def read_quantity(
 ) -> Floats:
     """The numbers times their unit's factor: the cell's own unit, else the heading's, else `unit`."""
     values, units = _parse(table, column)
-    name, choices = quoted(column.name), f"{flag} ({', '.join(list(factors)[:6])})"
+    name, choices = quoted(column.name), ", ".join(list(factors)[:6])
     if unit and column.unit in factors and unit != column.unit:
         raise table.error(f"{name} is headed {column.unit}, but {flag} says {unit}")
     bare = ~np.isnan(values)
     for cell_unit, rows in units.items():
         if cell_unit not in factors:
-            raise table.error(f"{name} holds {cell_unit}; expected {', '.join(list(factors)[:6])}", rows[0])
+            raise table.error(f"{name} holds {cell_unit}; expected one of {choices}", rows[0])
         values[rows] *= factors[cell_unit]
         bare[rows] = False
     if not bare.any():
         return values
     unit = unit or column.unit
-    if unit is None or unit not in factors:
-        problem = f"is in {unit}, which does not convert" if unit else "names no unit"
-        raise table.error(f"{name} {problem}; give the unit with {choices}")
+    if unit is None:
+        raise table.error(f"{name} names no unit; give the unit with {flag} ({choices})")
+    if unit not in factors:
+        raise table.error(f"{name} is in {unit}; expected one of {choices}")
     values[bare] *= factors[unit]
     return values
 
