@@ -5,6 +5,8 @@ from datetime import datetime, timedelta, tzinfo
 
 from silowatch.times import DAY_MS, HOUR_MS, MINUTE_MS, from_ms, to_ms
 
+_QUARTER_MS = 15 * MINUTE_MS
+
 
 def round_ticks(top: float, most: int) -> list[float]:
     """From zero to at least `top`, in at most `most` steps of 1, 2 or 5 times a power of ten."""
@@ -18,12 +20,9 @@ def time_ticks(start_ms: int, end_ms: int, zone: tzinfo) -> list[tuple[int, str]
     span_ms, start = end_ms - start_ms, from_ms(start_ms, zone)
     midnight = datetime(start.year, start.month, start.day)
     if span_ms < 2 * DAY_MS:
-        step = timedelta(milliseconds=15 * MINUTE_MS if span_ms < 2 * HOUR_MS else 6 * HOUR_MS)
-        # Counted on from the hour in Unix time, or the hour that autumn repeats would have no ticks.
-        first_ms = to_ms(start.replace(minute=0, second=0, microsecond=0), zone)
-        moments = [midnight + index * step for index in range(12)]
-        if span_ms < 2 * HOUR_MS:
-            moments = [from_ms(first_ms + index * 15 * MINUTE_MS, zone) for index in range(12)]
+        moments = [midnight + timedelta(hours=6 * index) for index in range(12)]
+        if span_ms < 2 * HOUR_MS:  # counted in Unix time, or the hour that autumn repeats would have none
+            moments = [from_ms((start_ms // _QUARTER_MS + index) * _QUARTER_MS, zone) for index in range(9)]
         labels = [f"{moment:%H:%M}" for moment in moments]
     elif span_ms < 90 * DAY_MS:
         days = math.ceil(span_ms / DAY_MS / 4.5)

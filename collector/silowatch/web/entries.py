@@ -6,6 +6,7 @@ from typing import cast
 
 from silowatch.errors import InputError
 from silowatch.farm import Silo
+from silowatch.monitor.latest import Latest
 from silowatch.monitor.logbook import Entry, Kind, Logbook
 from silowatch.storage.journal import Journal
 from silowatch.storage.logbook import add_entry, newest_entry_id, read_logbook
@@ -45,15 +46,18 @@ class Summaries:
         return kept
 
 
-def choices(silo: Silo, summary: Summary, shown_fill_m: float | None) -> dict[str, list[float]]:
+def choices(silo: Silo, summary: Summary, latest: Latest | None) -> dict[str, list[float]]:
     """The likeliest next values, each of which gets a button."""
     layer_m = _LAYER_M[silo.kind]
-    fill_m = summary.fill_m if summary.fill_m is not None else shown_fill_m or 0.0
+    fill_m = summary.fill_m or 0.0
+    if latest and latest.fill_estimated:  # an estimate is the highest that it can be
+        fill_m = max(fill_m, (latest.fill_m or 0.0) - _CHOICES * layer_m)
+    juice_m = (latest and latest.juice_m) or summary.dipstick_m or 0.0
     # Near the top of the wall the choices reach down, which also serves for settling.
     first_m = min(
         math.floor(fill_m / layer_m + 1e-6) * layer_m + layer_m, max(silo.wall_height_m, fill_m) - 2 * layer_m
     )
-    least_m = (summary.dipstick_m or 0.0) - _DIPSTICK_STEP_M
+    least_m = (round(juice_m / _DIPSTICK_STEP_M) - 1) * _DIPSTICK_STEP_M
     machines = dict.fromkeys([*summary.machines_tonnes, *filter(None, [silo.machine_tonnes])])
     return {
         "fill-height": _steps(max(first_m, layer_m), layer_m),

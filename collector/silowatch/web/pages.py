@@ -66,7 +66,7 @@ class Pages:
             view = _asked_silo(request, now)
             if not (ladder := _asked_ladder(request, view)):
                 raise HTTPException(404, "This silo has no ladder.")
-            name = _asked_span(request, ladder)
+            name = request.query_params.get("span") or _usual_span(ladder)
             span = named_span(name)
             from_ms = span.start_ms(now.now_ms, self._summaries.read(journal, view.silo).season_ms)
             history = self._histories.read(journal, ladder.status.watched, from_ms, now.now_ms, span.bin_ms)
@@ -101,12 +101,12 @@ class Pages:
             now,
             view=view,
             ladder=ladder,
-            span=ladder and _asked_span(request, ladder),
+            span=ladder and _usual_span(ladder),
             section=ladder and draw_section(ladder.status),
             last_pass=ladder and _last_pass(journal, ladder.status, now.now_ms),
             moment_limit_knm=moment_limit_knm(view.silo),
             logbook=logbook,
-            choices=choices(view.silo, logbook, ladder.status.latest.fill_m if ladder else None),
+            choices=choices(view.silo, logbook, ladder.status.latest if ladder else None),
             logged=logged[0] if logged else None,
         )
 
@@ -132,8 +132,8 @@ def _asked_ladder(request: Request, view: SiloView) -> LadderView | None:
     raise HTTPException(404, "The silo has no such ladder.")
 
 
-def _asked_span(request: Request, ladder: LadderView) -> str:
-    return request.query_params.get("span", "day" if ladder.status.latest.stage == Stage.FILLING else "week")
+def _usual_span(ladder: LadderView) -> str:
+    return "day" if ladder.status.latest.stage == Stage.FILLING else "week"
 
 
 def _last_pass(journal: Journal, ladder: LadderStatus, now_ms: int) -> tuple[int, float] | None:

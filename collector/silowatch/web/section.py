@@ -12,7 +12,7 @@ from silowatch.web.axes import round_ticks
 
 _WALL_X, _SCALE_END_X, _FLOOR_Y = 56, 306, 286
 _TOP_Y = {"bunker": 30, "tower": 58}  # a tower has a roof
-_LABEL_HEIGHT = 19
+_LABEL_HEIGHT = 25
 _JUDGED = ("ok", "watch", "warning", "critical")
 
 
@@ -67,7 +67,7 @@ def draw_section(ladder: LadderStatus) -> Section:
         points = np.column_stack([profile["design_kpa"], profile["height_m"]]).tolist()
         line = " ".join(f"{x(kpa)},{y(height_m)}" for kpa, height_m in points)
 
-    marks, free_y = [], _FLOOR_Y - _LABEL_HEIGHT / 2
+    marks, free_y = [], _FLOOR_Y - _LABEL_HEIGHT / 2 - 2
     for sensor in sensors:
         kpa, state, at_y = _shown_kpa(sensor), ladder.sensor_state(sensor), y(sensor.height_m)
         # A label gives way upwards to the one below, and is left to the table if it would stray too far.

@@ -23,7 +23,10 @@ async function load(url, waitMs, options) {
   setTimeout(() => limit.abort(), waitMs);
   const response = await fetch(url, { ...options, signal: limit.signal });
   if (new URL(response.url).pathname.endsWith("/login")) location.assign(response.url);
-  return new DOMParser().parseFromString(await response.text(), "text/html");
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  // The silo or ladder has left farm.toml.
+  if (response.status === 404 && page.getElementById("problem")) location.assign("./");
+  return page;
 }
 
 // Changes only what differs, which keeps focus, typing, open lists and a finger that is on its way down.
