@@ -107,6 +107,16 @@ def test_moving_to_docker_adds_only_the_influxdb_table(checkout):
     assert farm.influxdb.database == "silowatch" and list(farm.ladders) == ["north-1", "north-2"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_influxdb_table_is_added_in_the_files_own_encoding(checkout, encoding):
+    checkout.config.write_text('[site]\nname = "Åkerby"', encoding=encoding, newline="\r\n")
+    before = checkout.config.read_bytes()
+    checkout.init("--docker")
+    farm = load_farm(checkout.config)
+    assert checkout.config.read_bytes().startswith(before)
+    assert (farm.site.name, farm.influxdb.database) == ("Åkerby", "silowatch")
+
+
 def test_template_with_its_comments_switched_on_can_be_flashed(checkout):
     checkout.init("--site", "Åkerby")
     for key in (
@@ -186,6 +196,21 @@ def test_containers_user_is_not_root_and_owns_the_files(checkout):
     checkout.add_ladder("north-2")
     checkout.init()
     assert {(checkout.folder / name).stat().st_uid for name in owned} == {uid}
+
+
+def test_folder_from_another_users_computer_is_refused(checkout, cli, monkeypatch):
+    (checkout.folder / ".env").write_text("SILOWATCH_UID=1001\n")
+    monkeypatch.setattr(os, "getuid", lambda: 1000)
+    outcome = cli("init", "--config", checkout.config, "--docker")
+    assert outcome.code == 2 and "SILOWATCH_UID is another user's" in outcome.err
+
+
+def test_under_sudo_the_files_go_to_the_folders_owner(checkout):
+    if os.getuid() == 0:
+        os.chown(checkout.folder, 1234, 1234)
+    checkout.init("--docker")
+    owner = checkout.folder.stat().st_uid
+    assert int(checkout.env["SILOWATCH_UID"]) == (checkout.folder / ".env").stat().st_uid == owner
 
 
 def test_demo_is_refused_in_a_real_farms_folder(checkout, cli):

@@ -40,7 +40,7 @@ def check_broker(farm: Farm) -> Finding:
             client.publish(topic, token)
             if echoed.wait(_ECHO_WAIT_S):
                 took_ms = (time.monotonic() - sent_s) * 1000
-                return _BROKER.ok(f"A message went to {host}:{port} and back in {took_ms:.0f} ms")
+                return _BROKER.ok(f"A message went to {host}:{port} and back in {took_ms:.1f} ms")
     except InputError as error:
         return _BROKER.failure(error, "Name the certificate of the authority that signed the broker's.")
     except (ServiceError, UnicodeError) as error:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from silowatch.errors import InputError
+from silowatch.storage.text_files import detect_encoding
 
 
 def read_text(path: Path) -> str:
@@ -22,13 +23,13 @@ def read_text(path: Path) -> str:
     return text
 
 
-def write_text(path: Path, text: str, *, mode: int = 0o600) -> None:
+def write_text(path: Path, text: str, *, mode: int = 0o600, encoding: str = "utf-8") -> None:
     """`mode` is for a new file. One that exists keeps its own, and its owner."""
     path = path.resolve()
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f"{path.name}.")
     try:
         with open(descriptor, "wb") as stream:
-            stream.write(text.encode())
+            stream.write(text.encode(encoding))
             stream.flush()
             os.fsync(descriptor)
         if path.exists():
@@ -43,7 +44,10 @@ def write_text(path: Path, text: str, *, mode: int = 0o600) -> None:
 
 
 def append_text(path: Path, addition: str) -> None:
-    """Add a paragraph, with the line ends that the file has."""
-    text = read_text(path)
+    """Add a paragraph, in the encoding and with the line ends that the file has."""
+    data = path.read_bytes() if path.exists() else b""
+    encoding = detect_encoding(data)
+    text = data.decode(encoding)
     gap = "" if not text else "\n" if text.endswith("\n") else "\n\n"
-    write_text(path, text + (gap + addition).replace("\n", "\r\n" if "\r\n" in text else "\n"))
+    line_end = "\r\n" if "\r\n" in text else "\n"
+    write_text(path, text + (gap + addition).replace("\n", line_end), encoding=encoding)
