@@ -13,6 +13,19 @@ class Faults:
     def __init__(self) -> None:
         self.by_part: dict[str, str] = {}
         self.changed = False
+        self._statuses_left: dict[str, int] = {}
+
+    def mention(self, part: str, cause: object) -> None:
+        """An event that nothing will clear. It is shown for about an hour."""
+        self.report(part, cause)
+        self._statuses_left[part] = 60
+
+    def mark_sent(self) -> None:
+        self.changed = False
+        for part in self._statuses_left:
+            self._statuses_left[part] -= 1
+            if not self._statuses_left[part]:
+                self.clear(part)
 
     def report(self, part: str, cause: object) -> None:
         text = describe(cause)

@@ -1,5 +1,6 @@
 """Keeps a session with the broker open. No step waits for the network."""
 
+import errno
 import select
 import socket
 from binascii import a2b_base64
@@ -21,7 +22,7 @@ _CONNECT_MS = 15_000
 _PING_MS = 15_000
 _SILENCE_MS = 30_000
 _FAILURES_TO_REJOIN = 8  # a radio can claim to be connected long after it has stopped passing packets
-_IN_PROGRESS = (115, 119)  # EINPROGRESS on most ports, and on the ESP32
+_IN_PROGRESS = (errno.EINPROGRESS, 119)  # the ESP32's network stack has a number of its own
 
 
 class Link:

@@ -129,8 +129,9 @@ class Node:
             self._sessions = self.link.sessions
             self.outbox.resend_all()
         if is_new or now_ms - self._status_ms >= (_FAULT_STATUS_MS if self.faults.changed else _STATUS_MS):
-            self._status_ms, self.faults.changed = now_ms, False
+            self._status_ms = now_ms
             session.publish(self._settings.topic("status"), json.dumps(self.status()).encode(), retain=True)
+            self.faults.mark_sent()
         batch = self.outbox.next(now_ms)
         if batch:
             if batch.offset_ms is None and batch.boot == self.boot:

@@ -179,12 +179,12 @@ class Spool:
             with open(self._path(entry), "rb") as file:
                 return memoryview(buffer)[: min(file.readinto(buffer), entry[1])]
         except OSError as error:
-            self._faults.report("spool_damage", error)
+            self._faults.mention("spool_damage", error)
             return memoryview(b"")
 
     def _note_damage(self, reader: "segment.Reader | None") -> None:
         if reader and reader.damaged:
-            self._faults.report("spool_damage", "the end of a file failed its checksum and was dropped")
+            self._faults.mention("spool_damage", "the end of a file failed its checksum and was dropped")
 
     def _remove(self, entry: "list[int]") -> None:
         self._files.remove(entry)

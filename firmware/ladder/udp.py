@@ -1,12 +1,12 @@
 """DNS and NTP. MicroPython's own calls for these block for seconds when there is no answer."""
 
+import errno
 import os
 import socket
 import struct
 
 _MDNS = ("224.0.0.251", 5353)
 _NTP_TO_UNIX_S = 2_208_988_800
-_EAGAIN = 11
 
 
 def is_address(host: str) -> bool:
@@ -31,7 +31,7 @@ class _Request:
         try:
             return self._socket.recv(512)
         except OSError as error:
-            if error.errno == _EAGAIN:
+            if error.errno == errno.EAGAIN:
                 return b""
             raise
 

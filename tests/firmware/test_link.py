@@ -147,7 +147,10 @@ def test_readings_from_before_the_first_ack_share_a_boot_with_clocked_ones(tmp_p
 
 
 def test_live_command_sends_everything_for_that_long_and_junk_is_ignored(tmp_path, mosquitto):
-    with Acker(mosquitto.port) as acker, board_on(tmp_path, mosquitto.port, STILL) as board:
+    with (
+        Acker(mosquitto.port) as acker,
+        board_on(tmp_path, mosquitto.port, STILL, quiet_step_s=None) as board,
+    ):
         play(board, 100)
         board.wait()
         before = len(acker.unique())
@@ -158,7 +161,7 @@ def test_live_command_sends_everything_for_that_long_and_junk_is_ignored(tmp_pat
         acker.client.publish("silowatch/hill/n1/command", "{}", qos=1).wait_for_publish()
         play(board, 160)
         board.wait()  # for an ack, which comes after the command
-        play(board, 1000)
+        play(board, 800)
         board.wait()
     times = times_ms(list(acker.unique().values())[before:])
     assert 12_000 <= sum(later - earlier == 50 for earlier, later in pairwise(times)) <= 12_250

@@ -1,4 +1,8 @@
+from array import array
+
 from parts import Workbench, readings
+
+from ladder.reporter import Reporter
 
 
 def settled(**options):
@@ -30,6 +34,15 @@ def check_jump_in_the_juice_level_is_sent_at_once():
     bench.juice += 500
     bench.run(14)
     assert readings(bench.collect(), "juice") == [(30_000, 6900)]
+
+
+def check_every_reading_of_a_movement_is_handed_over_within_a_second():
+    handed, row = [], array("h", [0] * 6)
+    reporter = Reporter(None, lambda first, values: handed.append(first + len(values) // 4))
+    for period in range(1200):
+        row[2] = 1000 * (period > 1000) + 1000 * (period > 1100)
+        reporter.add(period, row)
+        assert period <= 1000 or period - handed[-1] < 20
 
 
 def check_threshold_can_be_fixed():

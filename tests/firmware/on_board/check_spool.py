@@ -213,6 +213,9 @@ def check_damaged_file_gives_its_sound_start_and_the_next_file_is_whole():
     assert (
         found[:4] == [0, 1, 2, 3] and 4 not in found and found[-1] == 24 and "spool_damage" in faults.by_part
     )
+    for _ in range(60):
+        faults.mark_sent()
+    assert not faults.by_part
 
 
 def check_flash_lasts_ten_years_with_no_link():
