@@ -7,6 +7,7 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.runtime import UnknownDataquery
 from grafana_foundation_sdk.cog.variants import Dataquery
 from grafana_foundation_sdk.models import dashboard as models
+from grafana_foundation_sdk.models import table
 
 from dashboards import styles
 from dashboards.queries import DATASOURCE, LADDER, SILO, SITE, tag_values
@@ -46,7 +47,6 @@ def variable(name: str, query: str) -> builders.QueryVariable:
         .label(name.capitalize())
         .datasource(DATASOURCE)
         .query({"refId": name, "query": query})
-        .definition(query)
         .refresh(models.VariableRefresh.ON_DASHBOARD_LOAD)
         .sort(models.VariableSort.DISABLED)
         .allow_custom_value(False)
@@ -101,4 +101,14 @@ def laid_out(board: builders.Dashboard, *rows: Row) -> models.Dashboard:
         y += height
     model = board.build()
     model.panels = panels
+    _drop_unknown_defaults(model)
     return model
+
+
+def _drop_unknown_defaults(model: models.Dashboard) -> None:
+    """The SDK writes a few keys that Grafana 13's schema does not have."""
+    for one in model.templating.list_val or []:
+        one.auto = one.auto_min = one.auto_count = None
+    for panel in model.panels or []:
+        if isinstance(panel, models.Panel) and isinstance(panel.options, table.Options):
+            panel.options.footer = None

@@ -16,6 +16,8 @@ from silowatch.times import MINUTE_MS
 Panel = TypeVar("Panel", stat.Panel, statetimeline.Panel, table.Panel, timeseries.Panel, xychart.Panel)
 
 NO_READINGS = "No readings in this time range"
+# Or the words for an empty panel would also stand for each null in a cell or a tooltip.
+_DASH_FOR_NULL = styles.settings(noValue="–")
 
 
 def described(panel: Panel, title: str, description: str, *queries: Query) -> Panel:
@@ -62,6 +64,7 @@ def chart(title: str, description: str, unit: str, *queries: Query, step: str) -
         .interval(step)
         .unit(unit)
         .no_value(NO_READINGS)
+        .override_by_regexp("/.*/", _DASH_FOR_NULL)
         .color_scheme(styles.BY_SERIES)
         .span_nulls(int(Alerts().silent_min * MINUTE_MS))
         .show_points(modes.VisibilityMode.AUTO)
@@ -108,7 +111,6 @@ def rows(
         .transformations([keep, order])
         .sort_by([common.TableSortByFieldState().display_name(highest).desc(True)])
         .min_width(80)
-        # The words for an empty table would also stand in each empty cell.
         .no_value(empty)
-        .override_by_regexp("/.*/", styles.settings(noValue="–"))
+        .override_by_regexp("/.*/", _DASH_FOR_NULL)
     )

@@ -11,6 +11,7 @@ from silowatch.influx.snapshots import LINE_EVERY_MS
 from silowatch.times import MINUTE_MS
 
 _PRESSURE = "Pressure"
+_MARK = {"show": "points", "pointShape": "square", "pointSize": {"fixed": 18}}
 _GUIDELINES = {
     "Filling (SLU 2014)": ("filling_kpa", styles.WATCH),
     "Storage (SLU 2014)": ("storage_kpa", "light-blue"),
@@ -174,8 +175,8 @@ def _profile() -> xychart.Panel:
         )
         .override_by_name("Measured", styles.stroke(styles.PLAIN, show="points+lines", lineWidth=2))
         .override_by_name("Design line", styles.stroke(styles.CRITICAL, lineWidth=5))
-        .override_by_name("Wall top", styles.stroke(styles.GREY, show="points", pointShape="square"))
-        .override_by_name("Juice level", styles.stroke(styles.JUICE, show="points", pointShape="square"))
+        .override_by_name("Wall top", styles.stroke(styles.GREY, **_MARK))
+        .override_by_name("Juice level", styles.stroke(styles.JUICE, **_MARK))
     )
     for (name, (_, colour)), dashes in zip(
         _GUIDELINES.items(), ([10, 6], [4, 4], [16, 4, 2, 4]), strict=True
