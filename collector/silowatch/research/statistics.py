@@ -71,6 +71,13 @@ class LogCurve:
     x_range: tuple[float, float]
     inverse_gram: Floats
 
+    @property
+    def information(self) -> float:
+        """The Bayesian information criterion, but for a constant. Lower is better."""
+        terms = len(self.coefficients)
+        variance = max(self.residual_sd, _SAME_WITHIN) ** 2 * (self.n - terms) / self.n
+        return float(self.n * np.log(variance) + terms * np.log(self.n))
+
     def median(self, x: ArrayLike) -> Floats:
         return np.exp(self._terms(x) @ self.coefficients)
 
@@ -102,6 +109,13 @@ def fit_log_curve(x: ArrayLike, y: ArrayLike, *, degree: int) -> LogCurve | None
         x_range=(float(xs.min()), float(xs.max())),
         inverse_gram=inverse @ inverse.T,
     )
+
+
+def best_log_curve(x: ArrayLike, y: ArrayLike) -> LogCurve | None:
+    """Of degree 2 to 4, with the lowest BIC. Each degree needs two different x, or the curve could swing."""
+    highest = min(4, len(np.unique(np.round(np.asarray(x), 2))) // 2)
+    curves = [curve for degree in range(2, highest + 1) if (curve := fit_log_curve(x, y, degree=degree))]
+    return min(curves, key=lambda curve: curve.information, default=None)
 
 
 @dataclass(frozen=True)

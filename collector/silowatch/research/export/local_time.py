@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,9 @@ from silowatch.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, from_ms, to_m
 _CHANGE_STEP_MS = 15 * MINUTE_MS  # clocks are changed on a quarter of an hour
 _UNITS_MS = {"s": SECOND_MS, "min": MINUTE_MS, "m": MINUTE_MS, "h": HOUR_MS, "d": DAY_MS, "w": 7 * DAY_MS}
 _LONGEST_MS = 366 * DAY_MS
-_A_MONDAY = datetime(1970, 1, 5)
+_A_MONDAY = datetime(2024, 1, 1)
+
+_edge_ms = lru_cache(maxsize=4096)(to_ms)  # every ladder has the same days
 
 
 def offsets_ms(t_ms: Times, zone: tzinfo) -> Times:
@@ -65,10 +67,11 @@ class Intervals:
 
     def cut(self, t_ms: Times) -> tuple[NDArray[np.intp], Times]:
         """For sorted times: the first index in each interval that has any, and that interval's start."""
-        if self.length_ms <= HOUR_MS:  # the hour that autumn repeats stays two hours
-            starts_ms = t_ms - (t_ms + offsets_ms(t_ms, self.zone)) % self.length_ms
-            firsts = run_starts(starts_ms)
-            return firsts, starts_ms[firsts]
+        if self.length_ms <= HOUR_MS:  # all of one length, so the hour that autumn repeats stays two hours
+            origin_ms = to_ms(_A_MONDAY, self.zone)
+            numbers = (t_ms - origin_ms) // self.length_ms
+            firsts = run_starts(numbers)
+            return firsts, origin_ms + numbers[firsts] * self.length_ms
         indices, starts, index = [], [], 0
         while index < len(t_ms):
             start_ms, end_ms = self._around(int(t_ms[index]))
@@ -82,7 +85,7 @@ class Intervals:
         clock = from_ms(t_ms, self.zone).replace(tzinfo=None)
         start = _A_MONDAY + (clock - _A_MONDAY) // length * length
         while True:  # a change of the clock can put the time in a neighbour
-            start_ms, end_ms = to_ms(start, self.zone), to_ms(start + length, self.zone)
+            start_ms, end_ms = _edge_ms(start, self.zone), _edge_ms(start + length, self.zone)
             if start_ms <= t_ms < end_ms:
                 return start_ms, end_ms
             start += length if t_ms >= end_ms else -length

@@ -27,6 +27,7 @@ _CAUTIONS = {
     Flag.IMPORTED: "Some values were imported from files.",
 }
 _NOTHING = "–"
+_GLUE = "\N{NO-BREAK SPACE}"
 
 
 def render(study: Study, now_ms: int) -> str:
@@ -92,12 +93,12 @@ def _percent(share: float | None, sign: str = "") -> str:
     if share is None or math.isnan(share):
         return _NOTHING
     words = "< 1" if 0 < share < 0.005 and not sign else _fixed(100 * share, 0, sign)
-    return f"{words}\N{NO-BREAK SPACE}%"
+    return f"{words}{_GLUE}%"
 
 
 def _polynomial(coefficients: Sequence[float], variable: str, decimals: int = 2) -> str:
     terms = [
-        f"{'−' if coefficient < 0 else '+'} {abs(coefficient):.{decimals}f} {variable}{power}"
-        for coefficient, power in zip(coefficients[1:], ("", "²"), strict=False)
+        f"{'−' if coefficient < 0 else '+'} {abs(coefficient):.{decimals}f}{_GLUE}{variable}{power}"
+        for coefficient, power in zip(coefficients[1:], ("", "²", "³", "⁴"), strict=False)
     ]
     return " ".join([_fixed(coefficients[0], decimals), *terms])

@@ -8,7 +8,15 @@ import pandas as pd
 from silowatch.monitor.logbook import Stage
 from silowatch.research.export.flags import Flag
 from silowatch.research.report.observations import flagged
-from silowatch.research.statistics import Line, LogCurve, Summary, fit_line, fit_log_curve, summarise
+from silowatch.research.statistics import (
+    Line,
+    LogCurve,
+    Summary,
+    best_log_curve,
+    fit_line,
+    fit_log_curve,
+    summarise,
+)
 
 LEVEL_M = 0.5
 HARDEST_DEPTHS_M = (0.5, 1.0)  # where the study found a pass to press hardest
@@ -98,8 +106,8 @@ def dynamic_profile(passes: pd.DataFrame) -> DynamicProfile:
     tracks = []
     for _, rows in placed.rows.groupby(placed.rows["distance_m"].round(1), dropna=False):
         levels, distance_m = _levels(rows, "dynamic_kpa"), round(float(rows["distance_m"].iloc[0]), 1)
-        # A parabola, since the pressure first rises with depth and then dies away.
-        curve = fit_log_curve(rows["depth_m"], rows["dynamic_kpa"], degree=2) if len(levels) > 1 else None
+        # The pressure rises with depth, levels off and dies away. A parabola alone overshoots the top.
+        curve = best_log_curve(rows["depth_m"], rows["dynamic_kpa"]) if len(levels) > 1 else None
         tracks.append(Track(None if np.isnan(distance_m) else distance_m, rows, levels, curve))
     hardest = placed.rows[placed.rows["depth_m"].between(*HARDEST_DEPTHS_M)].dropna(subset="distance_m")
     by_distance = fit_log_curve(hardest["distance_m"], hardest["dynamic_kpa"], degree=1)
