@@ -13,6 +13,7 @@ from silowatch.influx.history import DERIVED_MEASUREMENTS, READING_MEASUREMENTS
 from silowatch.pipeline.refresh import rebuild, refresh
 from silowatch.pipeline.refresher import Refresher
 from silowatch.service.collector import Collector
+from silowatch.storage.copies import note_lag
 from silowatch.storage.logbook import remove_entry
 from silowatch.times import now_ms
 from support.farms import (
@@ -139,6 +140,21 @@ def test_awkward_names_stay_text(tmp_path, shared, database):
         (name, kept.value)
     ]
     assert {row["silo"] for row in shared.rows(database, "SELECT * FROM reading")} == {name}
+
+
+def test_rewriting_one_ladder_after_another_leaves_each_whole(bench, shared, database):
+    nodes = ("north-1", "north-2")
+    bench.configure(tables=influxdb_table(shared, database), ladders="".join(map(ladder_toml, nodes)))
+    for node in nodes:
+        bench.receive(Sender().steady(10, p2=12.0), node=node)
+    for _ in range(3):
+        rebuild(bench.farm, bench.journal)
+        copy_all(bench.farm, bench.journal)
+        assert [count(shared, database, where=f"WHERE node = '{node}'") for node in nodes] == [60, 60]
+        for node in nodes:
+            note_lag(bench.journal, node, T0_MS, T0_MS, purge=True, now_ms=now_ms())
+            copy_all(bench.farm, bench.journal)
+            assert count(shared, database) == 120
 
 
 def test_an_emptied_database_is_filled_again(bench, shared, database):

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from silowatch import secrets
@@ -37,6 +37,16 @@ class InfluxClient:
 
     def close(self) -> None:
         self._client.close()
+
+    def write_series(self, series: Sequence[bytes]) -> None:
+        """Write series that may later be deleted from. Each is given once, as all its lines.
+
+        If several points of one request create a series, the default index of InfluxDB 1.6 can drop the whole
+        measurement at a later DELETE of another series. So each series's first point goes ahead.
+        """
+        ends = [lines.find(b"\n") + 1 for lines in series]
+        self.write(b"".join(lines[:end] for lines, end in zip(series, ends, strict=True)))
+        self.write(b"".join(lines[end:] for lines, end in zip(series, ends, strict=True)))
 
     def write(self, lines: bytes) -> None:
         """Write line protocol with times in milliseconds."""

@@ -41,7 +41,7 @@ class Copier:
         self.configured = configured_ladders(farm)
         self._jobs: dict[str, Iterator[Lag]] = {}
         self._written: dict[str, tuple[int, list[Points]]] = {}  # each node's last points, and their start
-        self._buffer = bytearray()
+        self._buffer: list[bytes] = []  # by series
         self._checked_ms: int | None = None
         self._marked_ms = 0
 
@@ -100,12 +100,12 @@ class Copier:
                 reached.append(next(self._jobs[node]))
                 if reached[-1].from_ms >= LATEST_MS:
                     del self._jobs[node]
-            if len(self._buffer) >= _FLUSH_BYTES:
+            if sum(map(len, self._buffer)) >= _FLUSH_BYTES:
                 self._flush(reached)
         self._flush(reached)
 
     def _flush(self, reached: list[Lag]) -> None:
-        self.client.write(bytes(self._buffer))
+        self.client.write_series(self._buffer)
         self._buffer.clear()
         if reached:
             with self._journal.writing():
@@ -139,8 +139,7 @@ class Copier:
                 t_ms for points in changed if len(points.t_ms) for t_ms in points.t_ms[[0, -1]].tolist()
             ]:
                 copies.widen_copied_span(journal, node, min(ends_ms), max(ends_ms))
-            for points in changed:
-                self._buffer += points.lines()
+            self._buffer += [points.lines() for points in changed if len(points.t_ms)]
             if to_ms >= LATEST_MS:
                 self._written[node] = _tail(derived, from_ms)
             yield replace(lag, from_ms=to_ms, since_ms=self._clock())

@@ -26,11 +26,12 @@ def copy_events(farm: Farm, journal: Journal, client: InfluxClient) -> None:
     for point in gone:
         measurement, tags, t_ms = json.loads(point)
         client.query(delete(measurement, tags, t_ms, t_ms + 1))
-    lines = []
+    series: dict[str, list[str]] = {}
     for point, fields in changed.items():
         measurement, tags, t_ms = json.loads(point)
-        lines.append(line(measurement, tuple(map(tuple, tags)), fields, t_ms))
-    client.write("".join(lines).encode())
+        text = line(measurement, tuple(map(tuple, tags)), fields, t_ms)
+        series.setdefault(json.dumps([measurement, tags]), []).append(text)
+    client.write_series(["".join(lines).encode() for lines in series.values()])
     with journal.writing():
         journal.db.executemany("DELETE FROM copied_events WHERE point = ?", [(point,) for point in gone])
         journal.db.executemany("REPLACE INTO copied_events VALUES (?, ?)", changed.items())
