@@ -2,6 +2,10 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+# Libraries are compiled as they are first used, and must not be compiled again at each start.
+unexport PYTHONDONTWRITEBYTECODE
+BENCHMARKS ?= throughput live history faults separation calibration tables \
+	firmware_heap firmware_stalls firmware_spool design_consolidation design_validation
 DOCKER ?= docker
 DEMO_FARM := demo-farm
 FARM := $(if $(filter-out 0,$(DEMO)),$(DEMO_FARM),.)
@@ -36,6 +40,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
+
+bench: $(VENV)/.dev ## About an hour; BENCHMARKS=throughput runs one
+	@sh tests/install-servers.sh
+	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 dashboards: $(VENV)/.dev ## Generate Grafana's files anew
 	$(BIN)/python -m dashboards

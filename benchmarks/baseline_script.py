@@ -14,6 +14,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 BATCH_POINTS = 5000
+_TEXT = {"Content-Type": "text/plain; charset=utf-8"}
 
 
 def main(port: int, url: str, database: str) -> None:
@@ -41,7 +42,7 @@ def main(port: int, url: str, database: str) -> None:
         if len(points) >= BATCH_POINTS or (points and time.monotonic() - written_s > 1):
             body = "\n".join(point.to_line_protocol() for point in points).encode()
             query = [("db", database), ("precision", "ms")]
-            influxdb.api_client.call_api("/write", "POST", query_params=query, body=body)
+            influxdb.api_client.call_api("/write", "POST", query_params=query, header_params=_TEXT, body=body)
             points.clear()
             written_s = time.monotonic()
 
