@@ -95,11 +95,12 @@ def test_node_hears_only_its_own_acks_and_commands(stack):
     assert collector.heard() == []
 
 
-def test_login_needs_the_nodes_own_password(stack, checkout):
-    _, log_in = stack
+def test_login_needs_the_nodes_own_password_and_is_logged_at_once(stack, checkout):
+    broker, log_in = stack
     assert log_in().answer == "Not authorized"
     assert log_in("north-2", checkout.env[node_password_name("north-1")]).answer == "Not authorized"
     assert log_in("north-2").answer == "Success"
+    wait_for(lambda: "'north-2'" in broker.log_path.read_text(), what="the log")
 
 
 def test_reload_lets_a_new_node_in_and_shuts_a_removed_one_out(stack, checkout):
