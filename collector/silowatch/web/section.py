@@ -51,8 +51,8 @@ def draw_section(ladder: LadderStatus) -> Section:
     sensors = sorted(latest.sensors, key=lambda sensor: sensor.height_m)
     juice_m = latest.juice_m if ladder.juice_state in (None, "ok", "watch", "stale") else None
     top_m = max(silo.wall_height_m, fill_m, *(sensor.height_m for sensor in sensors))
-    # The scale is that of a full silo, so that it stands still while the line moves.
-    full_kpa = line_profiles(silo, stage, top_m, latest.juice_m)["design_kpa"].max()
+    # The scale is that of a full silo with room to spare, so that it stands still while the lines move.
+    full_kpa = 1.15 * line_profiles(silo, stage, top_m, latest.juice_m)["design_kpa"].max()
     ticks_kpa = round_ticks(max([full_kpa, *(_shown_kpa(sensor) or 0 for sensor in sensors)]), 6)
 
     def x(kpa: float) -> float:

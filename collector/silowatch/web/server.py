@@ -37,7 +37,8 @@ def serve_page(farm: Callable[[], Farm], *, clock: Callable[[], int] = times.now
         proxy_headers=False,
         timeout_graceful_shutdown=_STOP_WAIT_S,
     )
-    logging.getLogger("uvicorn.error").setLevel(logging.ERROR)  # it warns of every malformed request
+    log = logging.getLogger("uvicorn.error")
+    log.setLevel(logging.ERROR)  # it warns of every malformed request
     server = uvicorn.Server(settings)
     with closing(_listen(host, port)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],), name="page", daemon=True)
@@ -45,6 +46,7 @@ def serve_page(farm: Callable[[], Farm], *, clock: Callable[[], int] = times.now
         try:
             yield _address(host, port)
         finally:
+            log.setLevel(logging.CRITICAL)  # a download that is cut off now is no fault
             server.should_exit = True
             thread.join(2 * _STOP_WAIT_S)
 

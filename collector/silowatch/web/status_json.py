@@ -2,6 +2,7 @@
 
 from silowatch.farm import Farm
 from silowatch.pipeline.status import FarmStatus, LadderStatus
+from silowatch.storage.alerts import StoredAlert
 from silowatch.times import iso
 
 
@@ -13,19 +14,20 @@ def status_json(farm: Farm, status: FarmStatus, now_ms: int) -> dict[str, object
         "time": iso(now_ms, farm.zone),
         "state": status.state,
         "ladders": [_ladder(farm, ladder) for ladder in status.ladders],
-        "alerts": [
-            {
-                "id": stored.id,
-                "opened": iso(stored.alert.opened_ms, farm.zone),
-                "silo": stored.silo,
-                "node": stored.node,
-                "kind": stored.alert.kind,
-                "level": str(stored.alert.level),
-                "acknowledged": stored.acknowledged_ms and iso(stored.acknowledged_ms, farm.zone),
-                "message": stored.alert.message,
-            }
-            for stored in status.alerts
-        ],
+        "alerts": [alert_fields(farm, stored) for stored in status.alerts],
+    }
+
+
+def alert_fields(farm: Farm, stored: StoredAlert) -> dict[str, object]:
+    return {
+        "id": stored.id,
+        "opened": iso(stored.alert.opened_ms, farm.zone),
+        "silo": stored.silo,
+        "node": stored.node,
+        "kind": stored.alert.kind,
+        "level": str(stored.alert.level),
+        "acknowledged": stored.acknowledged_ms and iso(stored.acknowledged_ms, farm.zone),
+        "message": stored.alert.message,
     }
 
 
