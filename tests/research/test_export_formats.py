@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from contextlib import suppress
 from datetime import date
 
 import pandas as pd
@@ -140,8 +141,13 @@ def test_a_terminal_gets_a_progress_bar_and_the_pipe_only_data(bench, export):
     screen, terminal = os.openpty()
     command = [sys.executable, "-m", "silowatch", "export", "juice", "--format", "csv"]
     environment = os.environ | {"TERM": "xterm"}
-    out = subprocess.check_output(command, cwd=bench.folder, stderr=terminal, env=environment, text=True)
+    process = subprocess.Popen(
+        command, cwd=bench.folder, stdout=subprocess.PIPE, stderr=terminal, env=environment
+    )
     os.close(terminal)
-    with open(screen, "rb", buffering=0) as stream:
-        assert b"juice" in stream.read(65536)
-    assert out == export("juice", "--format", "csv").out
+    shown = b""
+    with open(screen, "rb", buffering=0) as stream, suppress(OSError):  # which is how a terminal ends
+        while some := stream.read(4096):
+            shown += some
+    assert b"juice" in shown
+    assert process.communicate()[0].decode() == export("juice", "--format", "csv").out

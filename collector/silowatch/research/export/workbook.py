@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,9 @@ _WIDTHS = {"time": 29, "flags": 30}
 def write_workbook(exports: Sequence[Export], path: Path) -> None:
     """Times stay ISO 8601 text, since Excel's own have no offset and would repeat an hour each autumn."""
     xlsxwriter = require("xlsxwriter", extra="research")
+    for export in exports:  # counting is quick, and writing a million rows only to refuse them is not
+        for rows in accumulate(len(chunk["flags"]) for chunk in export.chunks()):
+            _check_rows(export, rows)
     with tempfile.TemporaryDirectory() as scratch, path.open("wb") as stream:
         workbook = xlsxwriter.Workbook(stream, {"constant_memory": True, "tmpdir": scratch})
         bold = workbook.add_format({"bold": True})
@@ -28,6 +32,14 @@ def write_workbook(exports: Sequence[Export], path: Path) -> None:
             workbook.close()
 
 
+def _check_rows(export: Export, rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"{export.name} has more than the {MAX_ROWS:,} rows that Excel holds;"
+            " narrow it with --from, --to or --every, or use csv or parquet"
+        )
+
+
 def _write_sheet(sheet: Any, export: Export, bold: Any) -> None:
     for index, column in enumerate(export.layout.columns):
         width = 80 if column.name in ("message", "text") else _WIDTHS.get(column.kind, len(column.name) + 5)
@@ -36,11 +48,7 @@ def _write_sheet(sheet: Any, export: Export, bold: Any) -> None:
     sheet.freeze_panes(1, 0)
     row = 0
     for row, cells in enumerate(plain_rows(export), start=1):
-        if row > MAX_ROWS:
-            raise InputError(
-                f"{export.name} has more than the {MAX_ROWS:,} rows that Excel holds;"
-                " narrow it with --from, --to or --every, or use csv or parquet"
-            )
+        _check_rows(export, row)  # a running collector may have added some
         _write_row(sheet, row, cells)
     sheet.autofilter(0, 0, row, len(export.layout.columns) - 1)
 

@@ -19,22 +19,20 @@ from silowatch.research.statistics import (
 )
 
 LEVEL_M = 0.5
+TOWER_LEVEL_M = 2.0
 HARDEST_DEPTHS_M = (0.5, 1.0)  # where the study found a pass to press hardest
 MIN_LEVELS = 3
 
 
 @dataclass(frozen=True)
 class Level:
-    """What lies deeper than `top_m`, by at most LEVEL_M."""
+    """What lies deeper than `top_m`, down to and including `bottom_m`."""
 
     top_m: float
+    bottom_m: float
     depth_m: float  # the mean
     kpa: Summary
     rows: pd.DataFrame
-
-    @property
-    def bottom_m(self) -> float:
-        return self.top_m + LEVEL_M
 
     def share_over(self, column: str, limit: str) -> float:
         return float((self.rows[column] > self.rows[limit]).mean())
@@ -92,9 +90,9 @@ class DynamicProfile:
         return float(-np.log(2) / slope) if slope < 0 else None
 
 
-def static_profile(static: pd.DataFrame, stage: Stage) -> StaticProfile:
+def static_profile(static: pd.DataFrame, stage: Stage, level_m: float) -> StaticProfile:
     placed = Placed.of(static[static["filling"] == (stage == Stage.FILLING)])
-    levels = _levels(placed.rows, "static_kpa")
+    levels = _levels(placed.rows, "static_kpa", level_m)
     sampled = [(one.depth_m, one.kpa.mean, one.kpa.p95) for one in levels if one.kpa.p95 is not None]
     depths_m, means_kpa, p95s_kpa = np.array(sampled).reshape(-1, 3).T
     trends = (fit_line(depths_m, kpa, at_least=MIN_LEVELS) for kpa in (means_kpa, p95s_kpa))
@@ -105,7 +103,10 @@ def dynamic_profile(passes: pd.DataFrame) -> DynamicProfile:
     placed = Placed.of(passes[passes["dynamic_kpa"] > 0])
     tracks = []
     for _, rows in placed.rows.groupby(placed.rows["distance_m"].round(1), dropna=False):
-        levels, distance_m = _levels(rows, "dynamic_kpa"), round(float(rows["distance_m"].iloc[0]), 1)
+        levels, distance_m = (
+            _levels(rows, "dynamic_kpa", LEVEL_M),
+            round(float(rows["distance_m"].iloc[0]), 1),
+        )
         # The pressure rises with depth, levels off and dies away. A parabola alone overshoots the top.
         curve = best_log_curve(rows["depth_m"], rows["dynamic_kpa"]) if len(levels) > 1 else None
         tracks.append(Track(None if np.isnan(distance_m) else distance_m, rows, levels, curve))
@@ -114,10 +115,11 @@ def dynamic_profile(passes: pd.DataFrame) -> DynamicProfile:
     return DynamicProfile(placed, tracks, hardest, by_distance)
 
 
-def _levels(rows: pd.DataFrame, column: str) -> list[Level]:
-    tops_m = (np.ceil(rows["depth_m"].to_numpy() / LEVEL_M) - 1) * LEVEL_M
+def _levels(rows: pd.DataFrame, column: str, level_m: float) -> list[Level]:
+    tops_m = (np.ceil(rows["depth_m"].to_numpy() / level_m) - 1) * level_m
     levels = []
     for top_m in np.unique(tops_m).tolist():
         inside = rows[tops_m == top_m]
-        levels.append(Level(top_m, float(inside["depth_m"].mean()), summarise(inside[column]), inside))
+        depth_m = float(inside["depth_m"].mean())
+        levels.append(Level(top_m, top_m + level_m, depth_m, summarise(inside[column]), inside))
     return levels

@@ -11,7 +11,14 @@ from silowatch.research.export.selection import Selection
 from silowatch.research.report.juice import Crop, crops_of, juice_by_dry_matter
 from silowatch.research.report.observations import Observations, observe
 from silowatch.research.report.pairs import Comparison, compare_stages, sensor_pairs
-from silowatch.research.report.pressures import DynamicProfile, StaticProfile, dynamic_profile, static_profile
+from silowatch.research.report.pressures import (
+    LEVEL_M,
+    TOWER_LEVEL_M,
+    DynamicProfile,
+    StaticProfile,
+    dynamic_profile,
+    static_profile,
+)
 from silowatch.research.statistics import Line
 from silowatch.storage.alerts import StoredAlert, read_alerts
 from silowatch.storage.journal import Journal
@@ -25,6 +32,7 @@ class Group:
     filling: StaticProfile
     storage: StaticProfile
     dynamic: DynamicProfile
+    highest_juice_m: float
 
     @property
     def pooled(self) -> bool:
@@ -75,9 +83,11 @@ def make_study(
 
 def _group(members: list[Observations]) -> Group:
     static = pd.concat([one.static for one in members], ignore_index=True)
+    level_m = TOWER_LEVEL_M if members[0].silo.kind == "tower" else LEVEL_M
     return Group(
         tuple(one.silo for one in members),
-        static_profile(static, Stage.FILLING),
-        static_profile(static, Stage.STORAGE),
+        static_profile(static, Stage.FILLING, level_m),
+        static_profile(static, Stage.STORAGE, level_m),
         dynamic_profile(pd.concat([one.passes for one in members], ignore_index=True)),
+        max(one.daily_juice["level_m"].to_numpy().max(initial=0.0) for one in members),
     )
