@@ -122,6 +122,17 @@ def test_each_crop_gives_a_pair_and_a_juice_peak_and_the_statistics_match_scipy(
     assert len(study(end="2025-08-30").crops) == 1
 
 
+def test_dry_matter_goes_with_its_own_crop_though_no_emptying_was_logged(bench, study):
+    for pct, level_m in ((25, 1.5), (35, 0.9)):
+        bench.log("stage", "filling")
+        bench.log("dry-matter", pct)
+        bench.sender.t_ms += 20 * DAY_MS
+        bench.log("dipstick", level_m)
+        bench.sender.t_ms += 80 * DAY_MS
+    bench.log("dry-matter", 50)
+    assert [(crop.dry_matter_pct, crop.peak_m) for crop in study().crops] == [(25, 1.5), (35, 0.9)]
+
+
 def test_a_name_that_promises_another_format_is_refused(cli, bench):
     outcome = cli("report", "--config", bench.config, "--output", bench.folder / "report.pdf")
     assert (outcome.code, ".html" in outcome.err) == (2, True)

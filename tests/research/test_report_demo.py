@@ -47,14 +47,21 @@ def test_the_filling_trend_is_the_simulated_profile(silo):
     assert found.filling.mean_trend.slope == pytest.approx(truth.crop.profile.kpa_per_m, abs=0.1)
 
 
-def test_the_storage_means_and_percentiles_are_the_simulated_ones(run, silo):
-    truth, found = silo
-    t_s = np.arange(truth.covered_s, run.season.end_ms / 1000, 600)
-    for level, height_m in zip(found.storage.levels, HEIGHTS_M, strict=True):
-        kpa = truth.static_kpa(t_s, height_m)
-        assert (level.kpa.mean, level.kpa.p95) == pytest.approx(
-            (kpa.mean(), np.percentile(kpa, 95)), abs=0.15
-        )
+def felt_kpa(ladder, height_m, t_s):
+    """The true static pressure with the sensor's simulated drift, which the collector cannot know."""
+    probe = next(probe for probe in ladder.probes if probe.height_m == height_m)
+    hours = (t_s - ladder.silo.layers[0].t_s) / 3600
+    return ladder.silo.static_kpa(t_s, height_m) * (1 + probe.drift_per_decade * np.log10(1 + hours))
+
+
+def test_the_storage_means_and_percentiles_are_the_simulated_ones(run, study):
+    for ladder, found in zip(run.season.ladders, study.groups[1:], strict=True):
+        t_s = np.arange(ladder.silo.covered_s, run.season.end_ms / 1000, 600)
+        for level, height_m in zip(found.storage.levels, HEIGHTS_M, strict=True):
+            kpa = felt_kpa(ladder, height_m, t_s)
+            assert level.kpa.mean == pytest.approx(kpa.mean(), abs=0.03)
+            # Noise of at most 0.1 kPa lifts a percentile by at most 1.645 times that.
+            assert -0.03 < level.kpa.p95 - np.percentile(kpa, 95) < 0.165
 
 
 def test_passes_by_the_wall_give_the_simulated_pressure_and_its_fall_with_distance(silo):
@@ -71,11 +78,12 @@ def test_passes_by_the_wall_give_the_simulated_pressure_and_its_fall_with_distan
 def test_the_paired_test_is_scipys_on_the_true_pressures(run, study):
     for found, height_m in zip(study.comparisons["bunker"], HEIGHTS_M, strict=True):
         filling, storage = [], []
-        for truth in (ladder.silo for ladder in run.season.ladders):
+        for ladder in run.season.ladders:
+            truth = ladder.silo
             full_s = np.arange(truth.layers[-1].t_s, truth.covered_s, 60)
             stored_s = np.arange(truth.covered_s + 30 * DAY_S, run.season.end_ms / 1000, 3600)
-            filling.append(truth.static_kpa(full_s, height_m).mean())
-            storage.append(truth.static_kpa(stored_s, height_m).mean())
+            filling.append(felt_kpa(ladder, height_m, full_s).mean())
+            storage.append(felt_kpa(ladder, height_m, stored_s).mean())
         assert (found.filling.mean, found.storage.mean) == pytest.approx(
             np.mean([filling, storage], 1), abs=0.1
         )
@@ -93,7 +101,7 @@ def test_juice_peaks_and_dry_matter_are_the_simulated_ones(run, study):
 def test_the_page_says_that_it_is_simulated_and_holds_its_own_plots(study):
     page = render(study, 0)
     assert "Simulated data." in page
-    assert "Static pressure is" in page
+    assert "Static pressure reached" in page
     addresses = re.findall(r'(?:src|href)="([^#"][^"]*)"', page)
     assert len(addresses) == 15
     for address in addresses:

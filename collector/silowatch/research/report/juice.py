@@ -7,15 +7,19 @@ import numpy as np
 
 from silowatch.design.bunker import juice_level_m
 from silowatch.farm import Silo
+from silowatch.monitor.logbook import Logbook
 from silowatch.research.report.observations import Observations
 from silowatch.research.statistics import Line, fit_line
+from silowatch.times import DAY_MS
 
 MIN_CROPS = 5
+
+_SAME_CROP_MS = 30 * DAY_MS
 
 
 @dataclass(frozen=True)
 class Crop:
-    """What lay in a silo from one logged emptying to the next."""
+    """What lay in a silo from a filling until it was emptied or filled anew."""
 
     silo: Silo
     days: int  # with a juice level
@@ -37,9 +41,9 @@ class Crop:
 
 def crops_of(observed: Observations) -> list[Crop]:
     logbook, daily = observed.logbook, observed.daily_juice
-    emptied_ms = np.array([entry.at_ms for entry in logbook.of_kind("stage") if entry.value == "empty"])
-    # A day's row is dated at its start, so the day of an emptying goes with the crop that it ends.
-    numbers = emptied_ms.searchsorted(daily["time"].to_numpy(), side="right")
+    ends_ms = np.array(_crop_ends_ms(logbook))
+    # A day's row is dated at its start, so the day of a change goes with the crop that it ends.
+    numbers = ends_ms.searchsorted(daily["time"].to_numpy(), side="right")
     crops = []
     for number in np.unique(numbers).tolist():
         days = daily[numbers == number]
@@ -47,13 +51,25 @@ def crops_of(observed: Observations) -> list[Crop]:
         logged_pct = [
             float(entry.value or 0)
             for entry in logbook.of_kind("dry-matter")
-            if emptied_ms.searchsorted(entry.at_ms, side="right") == number
+            if ends_ms.searchsorted(entry.at_ms, side="right") == number
+            and entry.at_ms <= days["time"].max() + _SAME_CROP_MS
         ]
         dry_matter_pct = float(np.mean(logged_pct)) if logged_pct else None
         crops.append(
             Crop(observed.silo, days["time"].nunique(), peak["level_m"], int(peak["time"]), dry_matter_pct)
         )
     return crops
+
+
+def _crop_ends_ms(logbook: Logbook) -> list[int]:
+    ends_ms, filled_ms = [], None
+    for entry in logbook.of_kind("stage"):
+        refilled = entry.value == "filling" and filled_ms and entry.at_ms - filled_ms > _SAME_CROP_MS
+        if entry.value == "empty" or refilled:
+            ends_ms.append(entry.at_ms)
+        if entry.value != "storage":
+            filled_ms = entry.at_ms if entry.value == "filling" else None
+    return ends_ms
 
 
 def juice_by_dry_matter(crops: Iterable[Crop]) -> Line | None:
