@@ -12,7 +12,8 @@ from silowatch.pipeline.status import farm_status
 from silowatch.service.recipients import load_recipients
 from silowatch.storage.alerts import acknowledge
 from silowatch.storage.outbox import Notice
-from silowatch.times import iso, now_ms
+from silowatch.times import now_ms
+from silowatch.web.status_json import alert_fields
 
 _COLUMNS = ("id", "opened", "silo", "node", "kind", "level", "acknowledged", "message")
 
@@ -33,19 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _list(arguments: argparse.Namespace) -> int:
     with open_farm(arguments) as (farm, journal):
-        rows = [
-            {
-                "id": stored.id,
-                "opened": iso(stored.alert.opened_ms, farm.zone),
-                "silo": stored.silo,
-                "node": stored.node,
-                "kind": stored.alert.kind,
-                "level": str(stored.alert.level),
-                "acknowledged": stored.acknowledged_ms and iso(stored.acknowledged_ms, farm.zone),
-                "message": stored.alert.message,
-            }
-            for stored in farm_status(farm, journal, now_ms()).alerts
-        ]
+        rows = [alert_fields(farm, stored) for stored in farm_status(farm, journal, now_ms()).alerts]
     print_rows(arguments, _COLUMNS, rows)
     return 0
 

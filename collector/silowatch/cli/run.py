@@ -9,10 +9,13 @@ from contextlib import ExitStack
 
 from silowatch.cli.options import add_config
 from silowatch.config import load_farm
+from silowatch.errors import ServiceError
 from silowatch.service.collector import Collector
 
 # Python hands the interpreter to another thread every 5 ms, and the intake needs it many times for one ack.
 _SWITCH_INTERVAL_S = 0.001
+
+_log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +34,10 @@ def _run(arguments: argparse.Namespace) -> None:
         if collector.farm.web.enabled:
             from silowatch.web.server import serve_page
 
-            address = page.enter_context(serve_page(lambda: collector.farm))
-            logging.getLogger(__name__).info("the status page is at %s", address)
+            try:
+                _log.info("the status page is at %s", page.enter_context(serve_page(lambda: collector.farm)))
+            except ServiceError as error:  # no reason to leave the walls unwatched
+                _log.error("%s; going on without the status page", error)
         while not stopping.wait(1):
             pass
-    logging.getLogger(__name__).info("stopped")
+    _log.info("stopped")

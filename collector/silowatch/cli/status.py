@@ -8,6 +8,7 @@ from silowatch.cli.options import add_config, add_output
 from silowatch.cli.output import print_rows, say
 from silowatch.farm import Farm
 from silowatch.pipeline.status import FarmStatus, farm_status
+from silowatch.sensing.health import Condition
 from silowatch.storage.journal import Journal
 from silowatch.storage.lock import collector_is_running
 from silowatch.storage.set_aside import newest_set_aside
@@ -55,6 +56,8 @@ def _rows(farm: Farm, status: FarmStatus) -> Iterator[dict[str, object]]:
         }
         for sensor in latest.sensors:
             own = {name: getattr(sensor, name) for name in _COLUMNS[2:8]}
+            if sensor.condition > Condition.STUCK:
+                own |= {"static_kpa": None, "line_pct": None}
             time = sensor.reading_ms and iso(sensor.reading_ms, farm.zone)
             yield shared | own | {"state": ladder.sensor_state(sensor), "time": time}
         if (probe := ladder.watched.ladder.juice) and (not latest.sensors or latest.juice_condition):

@@ -11,7 +11,6 @@ from silowatch.influx.lines import Tags, field_set, line
 from silowatch.monitor.lines import line_profiles, moment_limit_knm
 from silowatch.monitor.logbook import Stage
 from silowatch.pipeline.status import LADDER_STATES, FarmStatus, LadderStatus
-from silowatch.sensing.health import Condition
 from silowatch.times import MINUTE_MS, SECOND_MS
 
 STATUS_EVERY_MS = MINUTE_MS
@@ -64,15 +63,11 @@ class Snapshots:
 
 def _status_lines(tags: Tags, ladder: LadderStatus, now_ms: int) -> Iterator[str]:
     latest, node, reading_ms = ladder.latest, ladder.record.status, ladder.reading_ms
-    known = [
-        sensor
-        for sensor in latest.sensors
-        if sensor.condition <= Condition.STUCK and (sensor.reading_ms or 0) >= ladder.stale_before_ms
-    ]
+    known = ladder.measuring
     fields: dict[str, float | str | None] = {
         "state": ladder.state,
         "state_code": LADDER_STATES.index(ladder.state),
-        "line_pct": max((sensor.line_pct for sensor in known if sensor.line_pct is not None), default=None),
+        "line_pct": ladder.line_pct,
         "reading_ms": reading_ms,
         "age_s": None if reading_ms is None else (now_ms - reading_ms) / SECOND_MS,
         "stage": None if latest.stage is None else str(latest.stage),

@@ -36,7 +36,7 @@ class Wording:
         if level == Level.CRITICAL:
             whose = "the maker's rating" if self.silo.moment_rating_knm else "its serviceability moment"
             what = (
-                f"The pressure bends the wall with {wall.moment_knm[tick]:.1f} kNm/m, "
+                f"The bending moment reached {wall.moment_knm[tick]:.1f} kNm/m, "
                 f"more than {whose} of {moment_limit_knm(self.silo):.1f} kNm/m."
             )
             advice = (
@@ -48,13 +48,13 @@ class Wording:
             )
             advice = "Keep the machine further from the wall, or use a lighter one."
         elif level == Level.WARNING:
-            what = self._compare(tick, "Static pressure is", wall.static_kpa, found.over_line)
+            what = self._compare(tick, "Static pressure reached", wall.static_kpa, found.over_line)
             advice = (
                 "Keep machines and people away from the wall, and add no height. "
                 "Call the wall's maker if it lasts or the wall moves."
             )
         else:
-            what = self._compare(tick, "Static pressure is", wall.static_kpa, found.near_line)
+            what = self._compare(tick, "Static pressure reached", wall.static_kpa, found.near_line)
             advice = "Keep an eye on it before adding height."
         fill_m = float(wall.filling.fill_m[tick])
         estimate = (
@@ -83,11 +83,12 @@ class Wording:
         limits_kpa = np.where(with_machine, wall.pass_limit_kpa[:, tick], wall.design_kpa[:, tick])
         shares = kpa[: len(limits_kpa), tick] / limits_kpa
         row = int(np.argmax(np.where(among[:, tick], np.nan_to_num(shares), -1)))
+        decimals = 1 if abs(shares[row] - 1) < 0.01 else 0  # or just over the line would read as on it
         line = line_words(self.silo, Stage(wall.filling.stage[tick]))
         if with_machine[row] and self.silo.machine_tonnes:
             line += f" plus a {self.silo.machine_tonnes:g} t machine"
         return (
             f"{subject} {kpa[row, tick]:.1f} kPa at sensor {self.ladder.sensors[row].channel}, "
             f"{wall.depth_m[row, tick]:.2f} m below the surface: "
-            f"{100 * shares[row]:.0f} % of the {line} ({limits_kpa[row]:.2f} kPa)."
+            f"{100 * shares[row]:.{decimals}f} % of the {line} ({limits_kpa[row]:.2f} kPa)."
         )

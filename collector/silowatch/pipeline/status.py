@@ -66,9 +66,18 @@ class LadderStatus:
         return self._unknown(self.latest.juice_ms, self.latest.juice_condition) or known
 
     @property
+    def measuring(self) -> list[LatestSensor]:
+        """The sensors whose pressure is a recent measurement, and not the last that could be believed."""
+        return [
+            s
+            for s in self.latest.sensors
+            if s.condition <= Condition.STUCK and not self._is_stale(s.reading_ms)
+        ]
+
+    @property
     def line_pct(self) -> float | None:
-        """The highest static pressure, as a share of its line."""
-        return max((s.line_pct for s in self.latest.sensors if s.line_pct is not None), default=None)
+        """The highest measured static pressure, as a share of its line."""
+        return max((s.line_pct for s in self.measuring if s.line_pct is not None), default=None)
 
     @property
     def unconfigured_channels(self) -> list[str]:
