@@ -32,5 +32,22 @@ def test_packing_keeps_every_field_and_reading_exactly(placed):
         map(msgspec.structs.asdict, batches)
     )
     np.testing.assert_equal(
-        blocks.block_series(min(starts_ms), body, None), blocks.batch_series(starts_ms, stored, None)
+        blocks.block_series([(min(starts_ms), body)], None), blocks.batch_series(starts_ms, stored, None)
+    )
+
+
+@given(
+    st.lists(
+        st.lists(st.tuples(st.integers(0, 2**42), BATCHES), min_size=1, max_size=3), min_size=2, max_size=4
+    )
+)
+def test_blocks_unpacked_together_give_what_their_batches_do(groups):
+    rows, all_starts_ms, all_stored = [], [], []
+    for group in groups:
+        starts_ms = [start_ms for start_ms, _ in group]
+        stored = [blocks.decode_batch(blocks.encode_batch(batch)) for _, batch in group]
+        rows.append((min(starts_ms), blocks.pack_batches(starts_ms, [0] * len(group), stored)))
+        all_starts_ms, all_stored = all_starts_ms + starts_ms, all_stored + stored
+    np.testing.assert_equal(
+        blocks.block_series(rows, None), blocks.batch_series(all_starts_ms, all_stored, None)
     )

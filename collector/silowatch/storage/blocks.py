@@ -1,8 +1,4 @@
-"""The two forms in which the journal holds batches: one by one, and packed by column in blocks.
-
-A column is stored as differences, byte plane by byte plane, under zlib. Counts move little from one reading
-to the next, so the high planes are nearly empty and a reading costs one or two bytes. Nothing is rounded.
-"""
+"""The two forms in which the journal holds batches: one by one, and packed by column in blocks."""
 
 import math
 import zlib
@@ -14,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from silowatch.messages import PROTOCOL_VERSION, Batch
+from silowatch.storage.columns import pack_integers, unpack_columns, unpack_integers
 
 Times = NDArray[np.int64]
 Values = NDArray[np.float64]
@@ -71,13 +68,13 @@ def pack_batches(starts_ms: Sequence[int], seqs: Sequence[int], batches: Sequenc
     up_ms = np.array([batch.up_ms for batch in batches], dtype=np.int64)
     starts -= starts.min()
     block = _Block(
-        start_ms=_pack_integers(starts),
-        dt_ms=_pack_integers(np.array([batch.dt_ms for batch in batches], dtype=np.int64)),
+        start_ms=pack_integers(starts),
+        dt_ms=pack_integers(np.array([batch.dt_ms for batch in batches], dtype=np.int64)),
         channels={name: _pack_channel(*column) for name, column in _columns(batches, None).items()},
-        seq=_pack_integers(np.array(seqs, dtype=np.int64)),
+        seq=pack_integers(np.array(seqs, dtype=np.int64)),
         # Both clocks run with the starts, so what is left of them is nearly constant.
-        t_ms=_pack_integers(t_ms - starts),
-        up_ms=_pack_integers(up_ms - starts),
+        t_ms=pack_integers(t_ms - starts),
+        up_ms=pack_integers(up_ms - starts),
     )
     return msgspec.msgpack.encode(block)
 
@@ -86,29 +83,43 @@ def pack_series(channel: str, t_ms: Times, values: Values) -> bytes:
     """A block of readings in time order that came in no batches."""
     ones = np.ones(len(t_ms), dtype=np.int64)
     channels = {channel: _pack_channel(ones, values)}
-    return msgspec.msgpack.encode(_Block(_pack_integers(t_ms - t_ms[0]), _pack_integers(ones), channels))
+    return msgspec.msgpack.encode(_Block(pack_integers(t_ms - t_ms[0]), pack_integers(ones), channels))
 
 
-def block_series(start_ms: int, body: bytes, channels: Collection[str] | None) -> dict[str, Series]:
-    block = _decode_block(body)
-    starts_ms, dt_ms = _unpack_integers(block.start_ms) + start_ms, _unpack_integers(block.dt_ms)
-    return {
-        name: (_times(starts_ms, dt_ms, _unpack_integers(channel.lengths)), _unpack_values(channel))
-        for name, channel in block.channels.items()
-        if channels is None or name in channels
-    }
+def block_series(rows: Sequence[tuple[int, bytes]], channels: Collection[str] | None) -> dict[str, Series]:
+    """From (start, body) pairs. Unpacked together, since a quiet ladder has many small blocks."""
+    decoded = [(start_ms, _decode_block(body)) for start_ms, body in rows]
+    names = set(chain.from_iterable(block.channels for _, block in decoded))
+    clocks: dict[tuple[int, ...], tuple[Times, Times]] = {}
+    series = {}
+    for name in names if channels is None else names.intersection(channels):
+        having = tuple(index for index, (_, block) in enumerate(decoded) if name in block.channels)
+        origins_ms, found = zip(*(decoded[index] for index in having), strict=True)
+        if having not in clocks:
+            starts_ms = unpack_columns([block.start_ms for block in found], origins_ms)
+            clocks[having] = starts_ms, unpack_columns([block.dt_ms for block in found])
+        columns = [block.channels[name] for block in found]
+        if any(column.failed or column.values[:1] == bytes([_FLOATS]) for column in columns):
+            values = np.concatenate([_unpack_values(column) for column in columns])
+        else:
+            values = unpack_columns([column.values for column in columns]).astype(np.float64)
+        series[name] = (
+            _times(*clocks[having], unpack_columns([column.lengths for column in columns])),
+            values,
+        )
+    return series
 
 
 def unpack_batches(body: bytes) -> list[Batch]:
     """The batches of a block as they were received, though with no boot's name and no empty channels."""
     block = _decode_block(body)
-    starts_ms = _unpack_integers(block.start_ms)
+    starts_ms = unpack_integers(block.start_ms)
     channels = {
-        name: np.split(_unpack_values(channel), np.cumsum(_unpack_integers(channel.lengths))[:-1])
+        name: np.split(_unpack_values(channel), np.cumsum(unpack_integers(channel.lengths))[:-1])
         for name, channel in block.channels.items()
     }
-    clocks_ms = (_unpack_integers(column) + starts_ms for column in (block.t_ms, block.up_ms))
-    columns = (_unpack_integers(block.seq), _unpack_integers(block.dt_ms), *clocks_ms)
+    clocks_ms = (unpack_integers(column) + starts_ms for column in (block.t_ms, block.up_ms))
+    columns = (unpack_integers(block.seq), unpack_integers(block.dt_ms), *clocks_ms)
     return [
         Batch(
             v=PROTOCOL_VERSION,
@@ -141,7 +152,7 @@ def _columns(
 
 def _times(starts_ms: Times, dt_ms: NDArray[np.int64], lengths: NDArray[np.int64]) -> Times:
     if lengths.max() <= 1:
-        return np.compress(lengths == 1, starts_ms)
+        return starts_ms.copy() if lengths.all() else np.compress(lengths == 1, starts_ms)
     firsts = np.cumsum(lengths) - lengths
     t_ms: Times = np.repeat(starts_ms - firsts * dt_ms, lengths)
     t_ms += np.arange(len(t_ms)) * np.repeat(dt_ms, lengths)
@@ -152,39 +163,16 @@ def _pack_channel(lengths: NDArray[np.int64], values: Values) -> _Channel:
     failed = np.isnan(values)
     good = values[~failed]
     if np.array_equal(good, np.round(good)) and np.all(np.abs(good) < 2**53):
-        packed = _pack_integers(good.astype(np.int64))
+        packed = pack_integers(good.astype(np.int64))
     else:
         packed = bytes([_FLOATS]) + zlib.compress(good.astype("<f8").tobytes())
-    return _Channel(_pack_integers(lengths), packed, _pack_integers(np.flatnonzero(failed)))
+    return _Channel(pack_integers(lengths), packed, pack_integers(np.flatnonzero(failed)))
 
 
 def _unpack_values(channel: _Channel) -> Values:
     if channel.values[:1] == bytes([_FLOATS]):
         good = np.frombuffer(zlib.decompress(channel.values[1:]), dtype="<f8").copy()
     else:
-        good = _unpack_integers(channel.values).astype(np.float64)
-    failed = _unpack_integers(channel.failed)
+        good = unpack_integers(channel.values).astype(np.float64)
+    failed = unpack_integers(channel.failed)
     return np.insert(good, failed - np.arange(len(failed)), np.nan) if len(failed) else good
-
-
-def _pack_integers(integers: NDArray[np.int64]) -> bytes:
-    if not len(integers):
-        return b""
-    steps = np.diff(integers, prepend=integers[0])
-    zigzag = ((steps << 1) ^ (steps >> 63)).astype("<u8")
-    width = max(1, (int(zigzag.max()).bit_length() + 7) // 8)
-    planes = zigzag.view(np.uint8).reshape(-1, 8)[:, :width].T
-    first = int(integers[0]).to_bytes(8, "little", signed=True)
-    return bytes([width]) + first + zlib.compress(planes.tobytes(), 3)
-
-
-def _unpack_integers(packed: bytes) -> NDArray[np.int64]:
-    if not packed:
-        return np.empty(0, dtype=np.int64)
-    planes = np.frombuffer(zlib.decompress(packed[9:]), dtype=np.uint8).reshape(packed[0], -1)
-    zigzag = planes[0].astype(np.uint64)
-    for index in range(1, len(planes)):
-        zigzag |= planes[index].astype(np.uint64) << np.uint64(8 * index)
-    steps = (zigzag >> np.uint64(1)).view(np.int64) ^ -(zigzag & np.uint64(1)).view(np.int64)
-    steps[0] = int.from_bytes(packed[1:9], "little", signed=True)
-    return np.cumsum(steps)

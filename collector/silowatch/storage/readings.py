@@ -22,7 +22,7 @@ def read_raw(
     with journal.reading():
         packed = journal.rows(f"SELECT start_ms, body FROM blocks {_OVERLAPS}", node, from_ms, to_ms)
         single = journal.rows(f"SELECT start_ms, body FROM batches {_OVERLAPS}", node, from_ms, to_ms)
-    parts = [blocks.block_series(start_ms, body, channels) for start_ms, body in packed]
+    parts = [blocks.block_series(packed, channels)]
     if single:
         batches = [blocks.decode_batch(body) for _, body in single]
         parts.append(blocks.batch_series([start_ms for start_ms, _ in single], batches, channels))

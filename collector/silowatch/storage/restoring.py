@@ -47,7 +47,7 @@ def merge(backup_path: Path, journal: Journal, now_ms: int) -> None:
             "SELECT node, start_ms, body FROM blocks WHERE boot_id IS NULL"
         ):
             silo, _, source = node.rpartition("/")
-            for channel, series in blocks.block_series(start_ms, body, None).items():
+            for channel, series in blocks.block_series([(start_ms, body)], None).items():
                 import_series(journal, silo, source, channel, *series)
         with journal.writing():
             _merge_logbook(backup, journal)
