@@ -82,7 +82,7 @@ def judge_wall(
             silo, filling.stage, filling.least_fill_m, filling.fill_m, heights_m
         )
         in_reach = (filling.stage == Stage.FILLING) & (filling.least_fill_m - heights_m <= _MACHINE_REACH_M)
-        standing, silage_kpa = _standing(memory, ticks, static_kpa, in_reach, limits)
+        standing, silage_kpa = _standing(memory, ticks, static_kpa, design_kpa, in_reach, limits)
         surface_kpa = lines.static_line_kpa(silo, filling.stage, 1e-6, 0.0)
         moment_knm = wall_moment_knm(
             heights_m[:, 0],
@@ -107,7 +107,7 @@ def judge_wall(
 
 
 def _standing(
-    memory: Memory, ticks: Ticks, static_kpa: Floats, in_reach: Flags, limits: Limits
+    memory: Memory, ticks: Ticks, static_kpa: Floats, design_kpa: Floats, in_reach: Flags, limits: Limits
 ) -> tuple[Flags, Floats]:
     """Where a machine stands, and the pressure of the silage without it."""
     t_ms, fresh = ticks.t_ms, ticks.fresh[: len(static_kpa)]
@@ -120,4 +120,6 @@ def _standing(
     stood_ms = t_ms - memory.hold("stopped_ms", steps, t_ms)
     standing = in_reach & (stood_ms < limits.standing_min * MINUTE_MS)
     standing &= static_kpa - silage_kpa >= _STANDING_STEP_KPA / 2
+    # The layer that buries a sensor is a large step too, but one that stays clear of the line.
+    standing &= (silage_kpa >= limits.buried_kpa) | (100 * static_kpa >= limits.watch_pct * design_kpa)
     return standing, np.where(standing, silage_kpa, static_kpa)
