@@ -7,9 +7,9 @@ from silowatch.cli.options import add_config
 from silowatch.cli.output import say
 from silowatch.config import load_farm
 from silowatch.errors import InputError
-from silowatch.research.text_formats import replacing
 from silowatch.storage.backup import write_backup
 from silowatch.storage.journal import FILE_NAME, Journal
+from silowatch.storage.replacing import replacing
 from silowatch.times import from_ms, now_ms
 
 

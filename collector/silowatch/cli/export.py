@@ -14,7 +14,8 @@ from silowatch.research.export.package import write_package
 from silowatch.research.export.table import DERIVED, Export
 from silowatch.research.export.text import csv_chunks, write_rows
 from silowatch.research.export.workbook import write_workbook
-from silowatch.research.text_formats import open_output, replacing
+from silowatch.research.text_formats import open_output
+from silowatch.storage.replacing import replacing
 
 _FORMATS = (*TEXT_FORMATS, "parquet", "xlsx", "datapackage")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from silowatch.errors import require
-from silowatch.research.text_formats import replacing
 from silowatch.sensing.fitting import Fit
+from silowatch.storage.replacing import replacing
 
 _CURVE, _UP, _DOWN = "#333333", "#0072b2", "#d55e00"
 

@@ -13,7 +13,7 @@ from silowatch.design.bunker_rating import highest_fill_m
 from silowatch.design.haylage import Tower
 from silowatch.design.report import Report
 from silowatch.errors import require
-from silowatch.research.text_formats import replacing
+from silowatch.storage.replacing import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,28 +10,12 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
+from silowatch.storage.replacing import replacing
+
 Rows = Iterable[Sequence[object]]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROWS_FOR_WIDTHS = 1000
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only if all goes well."""
-    if path.exists() and not path.is_file():  # a pipe or a device
-        yield path
-        return
-    partial = path.with_name(f".{os.getpid()}.{path.name}")
-    try:
-        partial.touch()
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -12,8 +12,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 from silowatch.errors import InputError
-from silowatch.research.text_formats import replacing
 from silowatch.sensing.calibration import PARAMETER_NAMES, Calibration
+from silowatch.storage.replacing import replacing
 from silowatch.storage.text_files import detect_encoding
 from silowatch.times import to_ms
 

@@ -19,7 +19,7 @@ from silowatch.research.export.columns import Column
 from silowatch.research.export.flags import MEANINGS, flag_words
 from silowatch.research.export.table import Export
 from silowatch.research.export.text import csv_chunks
-from silowatch.research.text_formats import replacing
+from silowatch.storage.replacing import replacing
 from silowatch.times import EARLIEST_MS, LATEST_MS, iso, now_ms
 
 FORMAT_VERSION = 1
