@@ -54,6 +54,15 @@ def test_a_nearly_full_spool_is_told_and_a_last_will_does_not_clear_it(bench):
         assert bench.levels("spool") == levels
 
 
+def test_a_board_that_cannot_write_its_flash_is_told_of(bench):
+    maintenance = Maintenance(bench.journal, T0_MS, print)
+    for faults in ({"temp": "no answer"}, {"spool": "EIO"}, {}):
+        note_status(bench.journal, "north-1", NodeStatus(faults=faults), T0_MS)
+        check(bench, maintenance, 1)
+    assert bench.levels("board") == [("maintenance", False)]
+    assert "spool: EIO" in bench.alerts("board")[0].message
+
+
 def test_influxdb_is_behind_after_a_quarter_of_an_hour(bench):
     maintenance = Maintenance(bench.journal, T0_MS, print)
     check(bench, maintenance, 14, influxdb_problem="cannot reach it")

@@ -1,7 +1,7 @@
 """The monitor as a whole: from a span of measurements and the state before it to alerts and a new state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -36,6 +36,10 @@ class Verdict:
     def alerts(self) -> list[Alert]:
         """Those that were open at any time in the span."""
         return self._episodes.known_before(LATEST_MS)
+
+    def without_states(self) -> "Verdict":
+        """Half the size, for keeping. It can no longer give `state_at`."""
+        return replace(self, _memory=Memory({}))
 
     def state_at(self, t_ms: int) -> State:
         carried = self._memory.carried_into(int(self.wall.ticks.t_ms.searchsorted(t_ms)))

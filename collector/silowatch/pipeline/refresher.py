@@ -1,5 +1,6 @@
 """Bringing what is derived up to date with the readings, the logbook and farm.toml."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -100,7 +101,10 @@ class Refresher:
         window.forget_before(work.settled_ms - MARGIN_MS - 2 * checkpoints.CHECKPOINT_STEP_MS)
         self._windows[watched.node] = work.after, window
         if lag_id and analysis.from_ms == work.start_ms:
-            self.uncopied[watched.node] = lag_id, analysis
+            self.uncopied[watched.node] = (
+                lag_id,
+                dataclasses.replace(analysis, verdict=analysis.verdict.without_states()),
+            )
 
     def retire_unknown(self) -> None:
         """Close the alerts of nodes that farm.toml no longer names. Their readings stay."""

@@ -124,4 +124,10 @@ class Maintenance:
                 f"The spool of ladder {node} is {record.status.spool_pct:.0f} % full. "
                 "When it is full, old readings are thinned out. Check the ladder's Wi-Fi."
             )
+        # A fault of a converter or probe shows in its readings, and has its alert there.
+        faults = record.status.faults if record.status else {}
+        if own := [f"{part}: {fault}" for part, fault in faults.items() if part.startswith("spool")]:
+            troubles["board", node] = (
+                f"Ladder {node} may lose readings in an outage. It reports {'; '.join(own)}"
+            )
         return troubles
