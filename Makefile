@@ -12,8 +12,8 @@ FARM := $(if $(filter-out 0,$(DEMO)),$(DEMO_FARM),.)
 
 .PHONY: dashboards demo up down docker-ready test lint bench lock
 
-demo: $(VENV)/.base ## Play a simulated season
-	$(BIN)/silowatch demo $(ARGS)
+demo: $(VENV)/.base ## Play a simulated season. With no terminal to take a Ctrl-C, it ends by itself
+	@$(BIN)/silowatch demo $$([ -t 0 ] || echo --once) $(ARGS)
 
 # Recreating the containers makes each read its files again. The ladders keep their readings meanwhile.
 up: docker-ready $(VENV)/.base ## Start the farm in Docker; with DEMO=1, a simulated one
