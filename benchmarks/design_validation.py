@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.design_consolidation import LOADS_1989, TOWER_1989
-
 from silowatch.design import haylage, tower_lines
 from silowatch.design.bunker_report import wall_report
 from silowatch.design.consolidation import State, simulate

@@ -1,16 +1,12 @@
 """The firmware from .mpy files in a heap of 160 KB, against Mosquitto."""
 
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
 from benchmarks.firmware_peers import ON_BOARD, Acker, measure
-
 from silowatch.service.flashing import compile_package, firmware_folder
 from silowatch.simulate import rig
-
-sys.path.append(str(ON_BOARD.parents[1]))
 from support.servers import Mosquitto
 
 HEAP_KIB = 160

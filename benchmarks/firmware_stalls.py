@@ -1,17 +1,13 @@
 """How long each kind of network fault holds up sampling, in real time on the unix port."""
 
 import socket
-import sys
 import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.firmware_peers import CONNACK, ON_BOARD, SUBACK, Acker, BadBroker, UdpServer
-
+from benchmarks.firmware_peers import CONNACK, SUBACK, Acker, BadBroker, UdpServer
 from silowatch.simulate.board import Signal, SimulatedBoard
-
-sys.path.append(str(ON_BOARD.parents[1]))
 from support.servers import Mosquitto, free_port
 
 SECONDS = 50  # longer than every timeout of the link

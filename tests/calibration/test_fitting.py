@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from benchmarks.calibration import RESPONSES, RUN_FALLING, RUN_KPA, measure
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.calibration import RESPONSES, RUN_FALLING, RUN_KPA, measure
 from silowatch.errors import InputError
 from silowatch.sensing.calibration import PARAMETER_NAMES
 from silowatch.sensing.fitting import fit_sensor

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from tests.dashboards.viewer import Viewer, stopped_sites
 
 from silowatch.design import bunker
 from support.demo import DATABASE, demo_run, filled_influxdb
 from support.farms import DAY_MS, HOUR_MS, MINUTE_MS
+from tests.dashboards.viewer import Viewer, stopped_sites
 
 pytestmark = pytest.mark.timeout(600)  # the first test may wait for both the demo and npm
 

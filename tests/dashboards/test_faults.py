@@ -6,7 +6,6 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from tests.dashboards.viewer import Viewer, stopped_sites
 
 from silowatch.influx.client import InfluxClient
 from silowatch.influx.copier import copy_all
@@ -15,6 +14,7 @@ from silowatch.pipeline.status import farm_status
 from silowatch.times import now_ms
 from support.farms import BUNKER, DAY_MS, HOUR_MS, MINUTE_MS, T0_MS, Bench, influxdb_table
 from support.servers import InfluxDB
+from tests.dashboards.viewer import Viewer, stopped_sites
 
 SOUND_KPA = {"p1": 11.0, "p2": 9.0, "p3": 7.0, "p4": 5.0, "juice": 0.5}
 PROFILE = "Static pressure by height"

@@ -6,11 +6,11 @@ import subprocess
 
 import pytest
 import yaml
+
 from dashboards.files import FOLDER, generate
 from dashboards.layout import GRAFANA_VERSION
-from tests.dashboards.viewer import read_dashboard, read_provisioning
-
 from support.servers import find_program
+from tests.dashboards.viewer import read_dashboard, read_provisioning
 
 NAMES = ["wall-now", "filling", "season"]
 PANEL_TYPES = {

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from datetime import UTC
 
 import yaml
-from dashboards.files import FOLDER
 
+from dashboards.files import FOLDER
 from silowatch.times import from_ms
 from support.servers import InfluxDB
 

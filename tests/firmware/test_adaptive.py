@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from benchmarks.firmware_peers import measure
 
+from benchmarks.firmware_peers import measure
 from silowatch.sensing.separation import separate
 
 NOISE_KPA = 0.08

@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import iotcore
 import pytest
-from benchmarks.firmware_peers import CONNACK, SUBACK, Acker, BadBroker, UdpServer
 
+from benchmarks.firmware_peers import CONNACK, SUBACK, Acker, BadBroker, UdpServer
 from silowatch.errors import ServiceError
 from silowatch.simulate.board import Signal, SimulatedBoard
 from silowatch.times import now_ms

@@ -9,8 +9,8 @@ import threading
 from contextlib import contextmanager
 
 import pytest
-from benchmarks.firmware_peers import Acker, run_on_board
 
+from benchmarks.firmware_peers import Acker, run_on_board
 from silowatch.config import load_farm
 from silowatch.service.flashing_settings import node_settings
 from silowatch.simulate.board import Signal, SimulatedBoard

@@ -4,8 +4,8 @@ import ast
 import re
 
 import pytest
-from benchmarks.firmware_peers import ON_BOARD, run_on_board
 
+from benchmarks.firmware_peers import ON_BOARD, run_on_board
 from silowatch import __version__
 from silowatch.service.flashing import firmware_folder
 

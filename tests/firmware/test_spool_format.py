@@ -9,10 +9,10 @@ from array import array
 from pathlib import Path
 
 import pytest
-from benchmarks.firmware_peers import run_on_board
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.firmware_peers import run_on_board
 from silowatch.messages import identify
 from silowatch.service.flashing import firmware_folder
 

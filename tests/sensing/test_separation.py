@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from benchmarks.separation import score
 
+from benchmarks.separation import score
 from silowatch.sensing.separation import separate
 
 BRIDGE = Path(__file__).parents[3] / "shared/recordings/bridge-vehicle-passes.csv.gz"
