@@ -53,14 +53,16 @@ def run_faults(folder: Path, count: int, seed: int) -> Outcome:
             signals=_signals(chance),
             start_ms=T0_MS,
             speed=SPEED,
+            quiet_step_s=None,
             audit=True,
         )
         stack.enter_context(board).play(T0_MS + DAY_MS)
-        cuts_ms: list[int] = []
+        cuts_ms: dict[str, int] = {}  # by boot
 
         def cut_power() -> None:
             board.kill()
-            cuts_ms.append(board.now_ms)
+            for boot, _ in board.audit().made:
+                cuts_ms.setdefault(boot, board.now_ms)
 
         parts: dict[str, tuple[Callable[[], object], Callable[[], object]]] = {
             "collector": (collector.kill, collector.launch),
@@ -130,14 +132,12 @@ def _readings(messages: Iterable[dict[str, Any]]) -> Counter[Reading]:
     )
 
 
-def _longest_loss_s(audit: Audit, stored: Counter[Reading], cuts_ms: list[int]) -> float:
+def _longest_loss_s(audit: Audit, stored: Counter[Reading], cuts_ms: dict[str, int]) -> float:
     longest_ms = 0
     for boot in {boot for boot, _ in audit.made}:
         made = _readings(message for key, message in audit.made.items() if key[0] == boot)
         if lost_ms := [t_ms for _, t_ms, _ in made - stored]:
-            last_ms = max(t_ms for _, t_ms, _ in made)
-            cut_ms = min((t_ms for t_ms in cuts_ms if t_ms >= last_ms - 10 * SECOND_MS), default=LATEST_MS)
-            longest_ms = max(longest_ms, max(cut_ms, last_ms) - min(lost_ms))
+            longest_ms = max(longest_ms, cuts_ms.get(boot, LATEST_MS) - min(lost_ms))
     return longest_ms / SECOND_MS
 
 
