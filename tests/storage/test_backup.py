@@ -83,3 +83,14 @@ def test_a_cut_backup_is_refused_and_nothing_changes(cli, bench, kept_bytes):
 def test_a_backup_overwrites_nothing(cli, bench):
     for path in (bench.backup, bench.journal.path):
         assert "never overwrites" in cli("backup", path, "--config", bench.config).err
+
+
+def test_a_backup_into_a_missing_folder_is_refused_and_makes_no_file_of_that_name(cli, bench, tmp_path):
+    outcome = cli("backup", f"{tmp_path}/usb/", "--config", bench.config)
+    assert (outcome.code, "usb/: no such folder" in outcome.err) == (2, True)
+    assert not (tmp_path / "usb").exists()
+
+
+def test_restoring_a_folder_asks_for_one_of_its_backups(cli, bench, tmp_path):
+    outcome = cli("restore", tmp_path, "--config", bench.config)
+    assert (outcome.code, "is a folder" in outcome.err) == (2, True)

@@ -1,6 +1,7 @@
 """`silowatch backup`."""
 
 import argparse
+import os
 from pathlib import Path
 
 from silowatch.cli.options import add_config
@@ -17,14 +18,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         nargs="?",
-        type=Path,
+        type=_target,
         default=Path(),
         metavar="FILE",
         help="or a folder, for a file named by the time",
     )
-    parser.add_argument("--output", type=Path, metavar="FILE", help="the same as FILE")
+    parser.add_argument("--output", type=_target, metavar="FILE", help="the same as FILE")
     add_config(parser)
     parser.set_defaults(handler=_backup)
+
+
+def _target(text: str) -> Path:
+    """Path drops a final slash, and a missing folder would then become the name of a file."""
+    if text.endswith(("/", os.sep)) and not Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"{text}: no such folder")
+    return Path(text)
 
 
 def _backup(arguments: argparse.Namespace) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from silowatch.cli.options import add_config
 from silowatch.cli.output import say
 from silowatch.config import load_farm
+from silowatch.errors import InputError
 from silowatch.pipeline.refresh import refresh
 from silowatch.storage.backup import check_backup, journal_is_sound
 from silowatch.storage.journal import Journal
@@ -22,6 +23,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _restore(arguments: argparse.Namespace) -> None:
     farm = load_farm(arguments.config)
+    if arguments.file.is_dir():
+        raise InputError(f"{arguments.file} is a folder; name one of the backups in it")
     check_backup(arguments.file)
     sound = journal_is_sound(farm.data_dir)
     if not sound and (aside := put_in_place(arguments.file, farm.data_dir, now_ms())):
