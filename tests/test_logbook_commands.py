@@ -66,3 +66,9 @@ def test_the_alerts_of_a_ladder_that_is_taken_out_of_farm_toml_close(bench, run)
     assert run("alerts", "--format", "json").json() == []
     bench.configure()
     assert len(run("alerts", "--format", "json").json()) == 1
+
+
+def test_config_may_name_the_farms_folder(cli, bench, tmp_path):
+    assert cli("log", "north", "fill-height", "1.25", "--config", tmp_path).code == 0
+    rows = cli("log", "north", "list", "--config", bench.config, "--format", "csv").csv()
+    assert [row["value"] for row in rows] == ["1.25"]

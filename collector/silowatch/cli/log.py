@@ -22,7 +22,7 @@ _KINDS = {
     "dry-matter": "PCT, of the crop",
     "dipstick": "M, the juice level above the floor",
     "zero": "no value: the sensors have been unloaded for the last 5 min",
-    "note": "TEXT",
+    "note": "TEXT, in quotes",
     "list": "no value: show the logbook",
     "remove": "ID, of an entry that was a mistake",
 }

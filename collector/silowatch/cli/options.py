@@ -6,12 +6,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 TEXT_FORMATS = ("table", "csv", "json")
+_FARM_FILE = Path("farm.toml")
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--config", type=Path, default=Path("farm.toml"), metavar="FILE", help="default: farm.toml"
+        "--config",
+        type=_farm_file,
+        default=_FARM_FILE,
+        metavar="FILE",
+        help="or its folder; default: farm.toml",
     )
+
+
+def _farm_file(text: str) -> Path:
+    path = Path(text)
+    return path / _FARM_FILE if path.is_dir() else path
 
 
 def add_output(parser: argparse.ArgumentParser, formats: Sequence[str] = TEXT_FORMATS) -> None:
