@@ -17,6 +17,7 @@ def require(module: str, *, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise ServiceError(
-            f"this needs {module.partition('.')[0]}: in the silowatch folder, run pip install '.[{extra}]'"
+            f"this needs {package}: in the silowatch folder, run pip install -e '.[{extra}]'"
         ) from error

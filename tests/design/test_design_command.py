@@ -170,7 +170,7 @@ def test_base_install_computes_the_formulas_and_names_the_extra_for_the_rest(tmp
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path)
     assert result.stdout.splitlines()[-1] == "[0, 0, 0, 1, 1, 1]"
-    assert result.stderr.count("pip install '.[design]'") == 3
+    assert result.stderr.count("pip install -e '.[design]'") == 3
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,7 @@ def test_without_the_extras_text_works_and_the_rest_says_what_to_install(cli, be
         monkeypatch.setitem(sys.modules, module, None)
     monkeypatch.chdir(bench.folder)
     for outcome in (*(export("juice", "--output", name) for name in ("t.parquet", "t.xlsx")), cli("report")):
-        assert (outcome.code, "pip install '.[research]'" in outcome.err) == (1, True)
+        assert (outcome.code, "pip install -e '.[research]'" in outcome.err) == (1, True)
     assert export("all", "--output", "season").code == 0
 
 
