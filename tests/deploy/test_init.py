@@ -229,3 +229,8 @@ def test_real_farm_is_refused_in_a_demos_folder(checkout, cli):
     checkout.config.unlink()
     assert "must not mix" in cli("init", "--config", checkout.config).err
     assert not checkout.config.exists()
+
+
+def test_init_says_where_the_pages_password_is(cli, tmp_path):
+    said = cli("init", "--config", tmp_path / "bench" / "farm.toml").err
+    assert f"password is SILOWATCH_WEB_PASSWORD in {tmp_path / 'bench' / '.env'}" in said

@@ -41,5 +41,6 @@ def _init(arguments: argparse.Namespace) -> None:
         say(f"Grafana will be on port {grafana}; the password of admin is {GRAFANA_PASSWORD}.")
     elif is_new:
         say("Then start it with `silowatch run`, or in Docker with `make up`. `silowatch doctor` checks it.")
+        say(f"The status page's password is {secrets.WEB_PASSWORD} in {env_path(path)}.")
     elif changes:
         say("The embedded broker follows by itself. With Docker, run `make up`.")

@@ -104,7 +104,7 @@ def _without_journal(farm: Farm) -> _Stored:
 
 
 def _check_collector(farm: Farm, status: FarmStatus | None) -> Finding:
-    log_fix = "See its log; with Docker, `docker compose logs collector`."
+    log_fix = "see its log; with Docker, `docker compose logs collector`."
     try:
         running = collector_is_running(farm.data_dir)
     except (OSError, sqlite3.Error) as error:
@@ -112,9 +112,9 @@ def _check_collector(farm: Farm, status: FarmStatus | None) -> Finding:
     if not running:
         return _COLLECTOR.failure(
             "It is not running, so the walls are not watched",
-            f"Start it with `silowatch run`, or `make up`. If it stops again: {log_fix.lower()}",
+            f"Start it with `silowatch run`, or `make up`. If it stops again, {log_fix}",
         )
     for stored in status.alerts if status else ():
         if stored.alert.kind in ("broker", "disk", "pipeline"):
-            return _COLLECTOR.failure(stored.alert.message, log_fix)
+            return _COLLECTOR.failure(stored.alert.message, f"For the cause, {log_fix}")
     return _COLLECTOR.ok("It is running")
