@@ -97,3 +97,29 @@ def test_logging_the_silo_empty_ends_the_alerts_of_a_dead_sensor(warned):
     warned.hold(10, p1=0.0, p2=0.0)
     assert warned.levels() == [("warning", False)]
     assert warned.levels("sensor") == [("maintenance", False)] * 2
+
+
+def test_a_lead_that_flickers_closes_no_warning(warned):
+    for seconds, kpa in ((60, 19.5), (20, 0.0), (60, 19.5), (20, 0.0), (600, 19.5)):
+        for _ in range(seconds // 20):
+            warned.send(1000, p1=12.0, p2=[kpa] * 20)
+            assert warned.levels() == [("warning", True)]
+
+
+def test_a_pass_that_leaps_to_full_scale_is_told_of(tmp_path):
+    bench = Bench(tmp_path)
+    bench.send(50, p2=[10.0] * 420 + [32.767] * 60 + [10.0] * 400)
+    assert "full scale for a moment" in bench.alerts("sensor")[0].message
+
+
+def test_a_calibration_that_starts_above_no_load_flags_only_a_load_outside_it(tmp_path):
+    (tmp_path / "sensor.toml").write_text(
+        'version = 1\nraw_range = [5000, 15000]\n[curve]\nmodel = "linear"\ngain = 0.001\noffset = 0.0\n'
+    )
+    sensors = ladder_toml().replace("{ gain = 0.001, offset = 0.0 }", '"sensor.toml"')
+    bench = Bench(tmp_path, ladders=sensors)
+    bench.hold(10, p1=10.0, p2=19.5, p3=0.0)
+    assert [(alert.channel, "calibrated range" in alert.message) for alert in bench.alerts("sensor")] == [
+        ("p2", True)
+    ]
+    assert bench.levels() == [("warning", True)]

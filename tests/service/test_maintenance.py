@@ -63,6 +63,12 @@ def test_a_board_that_cannot_write_its_flash_is_told_of(bench):
     assert "spool: EIO" in bench.alerts("board")[0].message
 
 
+def test_a_channel_that_is_misspelt_in_farm_toml_is_told_of(bench):
+    bench.receive(bench.sender.message(50, p1=1.0, P2=1.0, p3=1.0, p4=1.0, juice=0.0), received_ms=T0_MS)
+    check(bench, Maintenance(bench.journal, T0_MS, print), 1)
+    assert "never sent p2, but it sends P2" in bench.alerts("channel")[0].message
+
+
 def test_influxdb_is_behind_after_a_quarter_of_an_hour(bench):
     maintenance = Maintenance(bench.journal, T0_MS, print)
     check(bench, maintenance, 14, influxdb_problem="cannot reach it")

@@ -12,8 +12,10 @@ from silowatch.sensing.health import Condition
 from silowatch.times import HOUR_MS
 
 MISSING_AFTER_MS = 2 * HOUR_MS
+LOAD_KPA = 3.0  # more than a sensor's offset or what sticks to it, and less than any design line
+_LASTING_MS = HOUR_MS
 # Without a resistor across the sensor, a cut lead reads as no load. Silage does not let go at once.
-_DROP_FROM_KPA, _DROP_TO_KPA = 3.0, 0.3
+_DROP_TO_KPA = 0.3
 _SATURATED_FROM_SHARE = 0.75  # of the top of the scale; a leap from lower down is a short
 _STUCK_SAMPLES = 100
 
@@ -29,11 +31,14 @@ class Probes:
     usable: Flags  # the latest sample tells something of the load
     clears: Flags  # a sound sample at this tick: it may close an alert
     opens: Flags  # a sample at this tick that may open one
-    unloaded: Flags  # reads next to nothing, be it sound or not
+    measured: Floats  # the latest usable level, be it sound or not
+    lasting_load_ms: Floats  # when the latest load began that has lasted longer than a calibration does
 
 
-def judge_probes(memory: Memory, ticks: Ticks, ladder: Ladder, limits: Limits, uncovered: Flags) -> Probes:
-    """`uncovered` is true where the logbook says that no silage lies against a probe."""
+def judge_probes(
+    memory: Memory, ticks: Ticks, ladder: Ladder, limits: Limits, uncovered_ms: Floats
+) -> Probes:
+    """`uncovered_ms` is the time of the logbook entry by which no silage lies against a probe, or NaN."""
     t_ms, fresh = ticks.t_ms, ticks.fresh
     condition = ticks.condition.copy()
     usable = fresh & (condition <= Condition.STUCK)
@@ -42,12 +47,21 @@ def judge_probes(memory: Memory, ticks: Ticks, ladder: Ladder, limits: Limits, u
     condition[(condition == Condition.SATURATED) & (earlier < _SATURATED_FROM_SHARE * ticks.value)] = (
         Condition.SHORTED
     )
+    is_sensor = (np.arange(len(fresh)) < len(ladder.sensors))[:, None]
+    # A calibration need not reach down to no load.
+    condition[(condition == Condition.OUT_OF_RANGE) & is_sensor & (np.abs(ticks.value) < LOAD_KPA)] = (
+        Condition.SOUND
+    )
+    load_ms = memory.since("load_ms", measured >= LOAD_KPA, t_ms)
+    lasting_load_ms = memory.hold("lasting_load_ms", t_ms - load_ms >= _LASTING_MS, load_ms, -np.inf)
+    uncovered = uncovered_ms >= lasting_load_ms
     if not ladder.imported:
-        is_sensor = (np.arange(len(fresh)) < len(ladder.sensors))[:, None]
         unguarded = np.array([probe.open_below_raw is None for probe in ladder.probes])[:, None]
         loaded = usable & (ticks.value >= limits.buried_kpa)
-        drops = usable & (ticks.value < _DROP_TO_KPA) & (earlier >= _DROP_FROM_KPA) & ~uncovered
-        dropped = memory.latch("dropped", drops & is_sensor & unguarded, loaded | uncovered)
+        drops = usable & (ticks.value < _DROP_TO_KPA) & (earlier >= LOAD_KPA) & ~uncovered
+        # The separation takes a lead that comes back for a pass at first, with no static load under it.
+        back = loaded & (ticks.level >= limits.buried_kpa)
+        dropped = memory.latch("dropped", drops & is_sensor & unguarded, back | uncovered)
         condition[usable & is_sensor & _stuck(memory, ticks, loaded, limits)] = Condition.STUCK
         condition[usable & dropped] = Condition.OPEN
 
@@ -74,7 +88,8 @@ def judge_probes(memory: Memory, ticks: Ticks, ladder: Ladder, limits: Limits, u
         usable=telling,
         clears=clears,
         opens=fresh & (condition <= Condition.SATURATED),
-        unloaded=measured < limits.buried_kpa,
+        measured=measured,
+        lasting_load_ms=lasting_load_ms,
     )
 
 

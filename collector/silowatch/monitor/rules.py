@@ -16,6 +16,7 @@ from silowatch.times import MINUTE_MS, SECOND_MS
 
 _FAULT_OPENS_MS = MINUTE_MS
 _FAULT_CLOSES_MS = 5 * MINUTE_MS
+_CLIPPED_CLOSES_MS = 30 * MINUTE_MS
 _LEAST_JUICE_M = 0.1
 _JUICE_CLOSES_M = 0.075  # lower than where it opened
 
@@ -100,4 +101,7 @@ def _faulty(memory: Memory, wall: Wall) -> Flags:
     confirmed = wall.ticks.fresh | (wall.probes.condition == Condition.MISSING)
     opens = confirmed & (t_ms - memory.since("bad_ms", bad, t_ms) >= _FAULT_OPENS_MS)
     closes = wall.probes.clears & (t_ms - memory.since("good_ms", ~bad, t_ms) >= _FAULT_CLOSES_MS)
-    return memory.latch("faulty", opens, closes)
+    # Readings at full scale are left out of the separation, so a pass that reaches it must be told of here.
+    clipped = wall.ticks.clipped & ~bad
+    lately = t_ms - memory.hold("clipped_ms", clipped, t_ms) < _CLIPPED_CLOSES_MS
+    return memory.latch("faulty", opens | clipped, closes & ~lately)

@@ -31,6 +31,7 @@ class Ticks:
     level: Floats
     condition: NDArray[np.int8]
     varied: Flags
+    clipped: Flags
     pass_kpa: Floats  # the total of a pass that peaks at this tick, or NaN
     pass_ended: Flags  # for each tick: whether a complete pass peaks at it
 
@@ -41,15 +42,16 @@ def align(probes: Sequence[Measured], other_ms: NDArray[np.int64]) -> Ticks:
     t_ms = t_ms[np.diff(t_ms, prepend=t_ms[:1] - 1) > 0]
     shape = (len(probes), len(t_ms))
     raw, value, level, pass_kpa = np.full((4, *shape), np.nan)
-    fresh, varied = np.zeros((2, *shape), dtype=np.bool_)
+    fresh, varied, clipped = np.zeros((3, *shape), dtype=np.bool_)
     condition, pass_ended = np.zeros(shape, dtype=np.int8), np.zeros(len(t_ms), dtype=np.bool_)
     for row, probe in enumerate(probes):
         samples = probe.samples
         at = slice(None) if len(samples.t_ms) == len(t_ms) else t_ms.searchsorted(samples.t_ms)
         fresh[row, at], varied[row, at], condition[row, at] = True, samples.varied, samples.condition
         raw[row, at], value[row, at], level[row, at] = samples.raw, samples.value, probe.level
+        clipped[row, at] = samples.clipped
         for one in probe.passes:
             tick = t_ms.searchsorted(one.t_ms)
             pass_kpa[row, tick] = one.total_kpa
             pass_ended[tick] |= one.complete
-    return Ticks(t_ms, fresh, raw, value, level, condition, varied, pass_kpa, pass_ended)
+    return Ticks(t_ms, fresh, raw, value, level, condition, varied, clipped, pass_kpa, pass_ended)

@@ -13,11 +13,11 @@ from silowatch.monitor.memory import Flags, Floats, Memory, any_row
 from silowatch.monitor.moment import wall_moment_knm
 from silowatch.monitor.probes import Probes, judge_probes
 from silowatch.monitor.ticks import Measured, Ticks, align
-from silowatch.times import MINUTE_MS
+from silowatch.times import MINUTE_MS, SECOND_MS
 
 # A layer adds under 1 kPa. A larger step, within the machine's reach, is a machine that has stopped.
 _STANDING_STEP_KPA = 1.5
-_STANDING_WITHIN_MS = 2 * MINUTE_MS
+_STANDING_WITHIN_MS = 30 * SECOND_MS  # a board reports an arrival at full rate
 _MACHINE_REACH_M = 2.25
 
 
@@ -59,12 +59,20 @@ def judge_wall(
     heights_m = np.array([sensor.height_m for sensor in ladder.sensors]).reshape(count, 1)
     logged = Logged.at(logbook, t_ms)
 
-    uncovered = np.zeros(ticks.fresh.shape, dtype=np.bool_)
-    uncovered[:count] = (logged.stage == Stage.EMPTY) | (heights_m >= logged.fill_m)
-    probes = judge_probes(memory, ticks, ladder, limits, uncovered)
-    static_kpa, sound, unloaded = probes.level[:count], probes.sound[:count], probes.unloaded[:count]
-    buried = probes.usable[:count] & ~unloaded
-    cover = Cover(heights_m, buried, sound & unloaded, any_row(unloaded) & ~any_row(buried))
+    uncovered_ms = np.full(ticks.fresh.shape, np.nan)
+    above_ms = np.where(heights_m >= logged.fill_m, logged.fill_ms, np.nan)
+    uncovered_ms[:count] = np.where(logged.stage == Stage.EMPTY, logged.stage_ms, above_ms)
+    probes = judge_probes(memory, ticks, ladder, limits, uncovered_ms)
+    static_kpa, loaded = probes.level[:count], probes.measured[:count] >= limits.buried_kpa
+    clear = probes.sound[:count] & ~loaded
+    cover = Cover(
+        heights_m=heights_m,
+        static_kpa=static_kpa,
+        buried=probes.usable[:count] & loaded,
+        clear=clear,
+        bare=any_row(clear & np.isnan(above_ms)) & ~any_row(loaded),
+        lasting_load_ms=probes.lasting_load_ms[:count],
+    )
     filling = judge_filling(
         memory, t_ms, ticks.pass_ended, cover, logged, wall_height_m=silo.wall_height_m, limits=limits
     )

@@ -13,6 +13,7 @@ from silowatch.monitor.wall import Wall
 from silowatch.sensing.health import Condition
 
 _FAULTS = {
+    Condition.SOUND: "went to full scale for a moment: a load beyond its range, or a lead that shorts",
     Condition.OUT_OF_RANGE: "reads outside its calibrated range, so its value is an extrapolation",
     Condition.STUCK: "has given the very same count for hours. Check its converter and wiring",
     Condition.SATURATED: "is saturated: the load may be higher than it can show",
@@ -43,10 +44,16 @@ class Wording:
                 "Keep people and machines away from the wall, stop filling, and call the wall's maker now."
             )
         elif level == Level.WARNING and not found.over_line[:, tick].any():
-            what = self._compare(
-                tick, "A pass pressed", wall.ticks.pass_kpa, found.pass_over_line, machine=True
+            # A load that has not gone yet may turn out to be static, and no second warning would say so.
+            passed = wall.ticks.pass_ended[tick] and self.silo.kind == "bunker"
+            subject = "A pass pressed" if passed else "A sudden load pressed"
+            what = self._compare(tick, subject, wall.ticks.pass_kpa, found.pass_over_line, machine=True)
+            advice = "Keep the machine further from the wall, or use a lighter one. " * (
+                self.silo.kind == "bunker"
             )
-            advice = "Keep the machine further from the wall, or use a lighter one."
+            advice += "Keep people away from the wall" + (
+                "." if passed else ", and call its maker if the load stays."
+            )
         elif level == Level.WARNING:
             what = self._compare(tick, "Static pressure reached", wall.static_kpa, found.over_line)
             advice = (
@@ -57,10 +64,10 @@ class Wording:
             what = self._compare(tick, "Static pressure reached", wall.static_kpa, found.near_line)
             advice = "Keep an eye on it before adding height."
         fill_m = float(wall.filling.fill_m[tick])
-        estimate = (
-            [f"The fill height, {fill_m:.2f} m, is an estimate."] if wall.filling.estimated[tick] else []
-        )
-        return " ".join([what, advice, *estimate, *line_notes(self.silo, fill_m)])
+        basis = f"The fill height, {fill_m:.2f} m, is an estimate."
+        if not wall.filling.estimated[tick]:
+            basis = f"The fill height was logged as {fill_m:.2f} m; log it again if it has changed."
+        return " ".join([what, advice, basis, *line_notes(self.silo, fill_m)])
 
     def juice(self, tick: int, _level: Level) -> str:
         return (

@@ -6,6 +6,7 @@ from silowatch.farm import Farm
 from silowatch.monitor.alerts import Level
 from silowatch.monitor.latest import Latest, LatestSensor
 from silowatch.monitor.lines import line_notes
+from silowatch.monitor.probes import LOAD_KPA
 from silowatch.pipeline.ladders import Watched, configured_ladders
 from silowatch.sensing.health import Condition
 from silowatch.storage.alerts import StoredAlert, open_alerts
@@ -46,7 +47,7 @@ class LadderStatus:
         unknown = [s for s in self.latest.sensors if s.condition or self._is_stale(s.reading_ms)]
         if unknown or (not self.latest.sensors and self.juice_state != "ok"):
             return "fault"
-        return "watch" if self.latest.level or self.latest.juice_high else "ok"
+        return "watch" if self.latest.level or self.latest.juice_high or self.unjudged_channels else "ok"
 
     def sensor_state(self, sensor: LatestSensor) -> str:
         """ "ok", "watch", "warning", "critical", "above surface", "stale", "no data" or a fault's name."""
@@ -80,6 +81,11 @@ class LadderStatus:
         return max((s.line_pct for s in self.measuring if s.line_pct is not None), default=None)
 
     @property
+    def unjudged_channels(self) -> list[str]:
+        """Sensors that bear a load where the logbook has no silage, and so have no line."""
+        return [s.channel for s in self.measuring if s.depth_m is None and (s.static_kpa or 0) >= LOAD_KPA]
+
+    @property
     def unconfigured_channels(self) -> list[str]:
         ladder = self.watched.ladder
         known = {probe.channel for probe in ladder.probes} | {ladder.temperature_channel}
@@ -92,12 +98,7 @@ class LadderStatus:
         if latest.fill_m:
             notes += ["The fill height is an estimate: log it to be sure."] * latest.fill_estimated
             notes += line_notes(self.watched.silo, latest.fill_m)
-        loaded = [
-            sensor.channel
-            for sensor in latest.sensors
-            if sensor.depth_m is None and (sensor.static_kpa or 0) >= 3 * self.watched.limits.buried_kpa
-        ]
-        if loaded:
+        if loaded := self.unjudged_channels:
             notes.append(f"Loaded, but above the logged surface and so not judged: {', '.join(loaded)}.")
         if status and status.lost_readings:
             notes.append(f"The board has had to drop {status.lost_readings} readings.")

@@ -35,16 +35,21 @@ class Readings:
 @dataclass(frozen=True)
 class Samples(Readings):
     varied: NDArray[np.bool_]  # whether the ten seconds held more than one count
+    clipped: NDArray[np.bool_]  # whether they held several at full scale
 
 
 def take_samples(readings: Readings) -> Samples:
     """The first usable reading of each ten seconds, or else the first."""
     t_ms, raw, usable = readings.t_ms, readings.raw, readings.usable
     chosen = firsts = run_starts(t_ms // SAMPLE_STEP_MS)
+    clipped = np.zeros(len(firsts), dtype=np.bool_)
     if not usable.all():
+        clipped = np.add.reduceat(readings.condition == Condition.SATURATED, firsts, dtype=np.int64) > 1
         chosen = np.minimum.reduceat(np.arange(len(t_ms)) + ~usable * len(t_ms), firsts) % len(t_ms)
     varied = np.fmax.reduceat(raw, firsts) > np.fmin.reduceat(raw, firsts)
-    return Samples(t_ms[chosen], raw[chosen], readings.value[chosen], readings.condition[chosen], varied)
+    return Samples(
+        t_ms[chosen], raw[chosen], readings.value[chosen], readings.condition[chosen], varied, clipped
+    )
 
 
 def run_starts(keys: NDArray[np.int64]) -> NDArray[np.intp]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from silowatch.farm import Farm
+from silowatch.farm import Farm, Ladder
 from silowatch.monitor.alerts import Alert, Level
 from silowatch.pipeline.ledger import Ledger
 from silowatch.pipeline.notices import raised_notice
@@ -40,8 +40,8 @@ class Maintenance:
         stored = {(one.alert.kind, one.node): one for one in open_alerts(self._journal) if not one.derived}
         troubles = self._own_troubles(farm, vitals, stored, now_ms)
         records = read_nodes(self._journal)
-        for node in farm.ladders:
-            troubles |= self._node_troubles(farm, node, records.get(node, NodeRecord()), stored, now_ms)
+        for node, (_, ladder) in farm.ladders.items():
+            troubles |= self._node_troubles(farm, ladder, records.get(node, NodeRecord()), stored, now_ms)
         new = {
             (kind, node): Alert(
                 kind=kind, level=Level.MAINTENANCE, opened_ms=now_ms, raised_ms=now_ms, message=message
@@ -101,9 +101,9 @@ class Maintenance:
         return troubles
 
     def _node_troubles(
-        self, farm: Farm, node: str, record: NodeRecord, stored: Mapping[Key, StoredAlert], now_ms: int
+        self, farm: Farm, ladder: Ladder, record: NodeRecord, stored: Mapping[Key, StoredAlert], now_ms: int
     ) -> dict[Key, str]:
-        troubles = {}
+        node, troubles = ladder.node, {}
         heard_ms, silence = record.heard_ms or 0, stored.get(("silent", node))
         # A ladder is not to blame for the time in which the collector could not hear it.
         overdue = now_ms - max(heard_ms, self._deaf_ms) > farm.alerts.silent_min * MINUTE_MS
@@ -123,6 +123,16 @@ class Maintenance:
             troubles["spool", node] = (
                 f"The spool of ladder {node} is {record.status.spool_pct:.0f} % full. "
                 "When it is full, old readings are thinned out. Check the ladder's Wi-Fi."
+            )
+        named = {probe.channel for probe in ladder.probes}
+        unheard, unknown = (
+            named - set(record.channels),
+            set(record.channels) - named - {ladder.temperature_channel},
+        )
+        if unheard and unknown:
+            troubles["channel", node] = (
+                f"Ladder {node} has never sent {', '.join(sorted(unheard))}, but it sends "
+                f"{', '.join(sorted(unknown)[:8])}. Check the channels' names in farm.toml."
             )
         # A fault of a converter or probe shows in its readings, and has its alert there.
         faults = record.status.faults if record.status else {}

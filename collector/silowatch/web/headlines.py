@@ -93,6 +93,10 @@ def _within_limits(ladder: LadderStatus) -> Headline:
         return Headline("watch", "Over the line just now", f"This is a warning if it lasts {hold}.", line_pct)
     if latest.level:
         return Headline("watch", "Near design load", "Keep an eye on it before adding height.", line_pct)
+    if ladder.unjudged_channels:
+        return Headline(
+            "watch", "Load above the logged surface", "It is not judged until you log the fill height."
+        )
     if latest.juice_high:
         return Headline("watch", "Juice is high", "Check the drains.", line_pct)
     if line_pct is not None:
