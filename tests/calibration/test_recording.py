@@ -15,6 +15,16 @@ from silowatch.service.mqtt import connect
 from silowatch.service.recording import LiveNode
 from silowatch.storage.calibration_files import load_calibration
 
+WATCHED_BENCH = """
+[[silo]]
+name = "north"
+wall_height_m = 4.0
+machine_tonnes = 11.0
+[[silo.ladder]]
+node = "bench"
+sensors = [{ channel = "p1", height_m = 0.05, calibration = { gain = 0.001 } }]
+"""
+
 
 def batch(second, counts, boot="a"):
     values = counts(second + np.arange(20) / 20) + np.random.default_rng(second).normal(0, 5, 20)
@@ -158,3 +168,11 @@ def test_stopped_run_keeps_its_steps_and_is_not_overwritten(record):
     assert [row["sensor_id"] for row in rows] == ["bench-p1", "bench-p2"]
     again, kept = record([])
     assert (again.code, kept) == (2, rows)
+
+
+@pytest.mark.parametrize(("notify", "warned"), [('"json://127.0.0.1:9/hook"', True), ("", False)])
+def test_recording_warns_only_where_the_bladders_alert_would_reach_someone(record, tmp_path, notify, warned):
+    with (tmp_path / "farm.toml").open("a") as farm_file:
+        farm_file.write(f"\n[alerts]\nnotify = [{notify}]\n{WATCHED_BENCH}")
+    outcome, _ = record([(0, "\n"), (0, "q\n")])
+    assert ("may raise an alert" in outcome.err) == warned

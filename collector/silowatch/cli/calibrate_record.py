@@ -51,8 +51,8 @@ def _record(arguments: argparse.Namespace) -> None:
         raise InputError(f"--settle: expected 0.1 to 60 s, got {arguments.settle:g}")
     if output.exists() or not output.parent.is_dir():
         raise InputError(f"{output}: expected a new file in a folder that exists")
-    if node in farm.ladders:
-        say(f"{node} is in {farm.path.name}: log its silo as empty first, or the bladder may raise an alert.")
+    if node in farm.ladders and farm.alerts.notify:
+        say(f"The bladder may raise an alert for {node}. Use a bench farm, as in calibration/README.md.")
     rows: list[list[object]] = []
     with listen(farm, node, arguments.settle) as live:
         say(f"Listening to {node} ...")
