@@ -47,6 +47,7 @@ AS_SAVED = {
     "titles": "Juice, north silo\n\nSerial,1234\nExported,2026-07-01\n" + CLEAN,
     "blank rows": CLEAN.replace("\n", "\n\n  \n"),
     "row of units": "time,nivå,note\nyyyy-mm-dd hh:mm,m,\n" + BODY,
+    "row of dashes for units": HEADING + ",-,-\n" + BODY,
     "group names above": "When,What,Why\n" + CLEAN,
     "heading repeated": HEADING + ROWS[0] + HEADING + ROWS[1] + ROWS[2],
     "comment": HEADING + ROWS[0] + "# probe cleaned\n" + ROWS[1] + ROWS[2],

@@ -45,7 +45,7 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout | None:
             break
         heading -= 1
     headings, below = list(rows[heading]), heading + 1
-    while below < first and not valued[below] and _holds_units(rows[below]):
+    while below < first and not valued[below] and (not filled[below] or _holds_units(rows[below])):
         for i, cell in enumerate(rows[below][: len(headings)]):
             if unit_named(unit := cell.strip("()[]")) or unit.upper() == "UTC":
                 headings[i] += f" ({unit})"
