@@ -90,8 +90,13 @@ def test_only_the_newest_malformed_messages_are_kept_but_all_are_counted(tmp_pat
     assert (count_set_aside(bench.journal), len(kept), kept[-1].payload) == (MAX_KEPT + 5, MAX_KEPT, b"5")
 
 
-def test_a_number_used_again_for_other_readings_is_set_aside_and_not_dropped_in_silence(tmp_path):
+@pytest.mark.parametrize("settled", [False, True])
+def test_a_number_used_again_for_other_readings_is_set_aside_and_not_dropped_in_silence(tmp_path, settled):
     bench = Bench(tmp_path)
     bench.receive(GOOD)
+    if settled:
+        settle_all(bench.journal)
+    bench.receive(GOOD)
+    assert count_set_aside(bench.journal) == 0
     bench.receive(GOOD | {"up_ms": 5})
     assert "has used seq 412 before" in newest_set_aside(bench.journal)[0].reason

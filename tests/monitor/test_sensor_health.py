@@ -99,6 +99,12 @@ def test_logging_the_silo_empty_ends_the_alerts_of_a_dead_sensor(warned):
     assert warned.levels("sensor") == [("maintenance", False)] * 2
 
 
+def test_juice_far_below_the_floor_is_a_fault(tmp_path):
+    bench = Bench(tmp_path)
+    bench.hold(10, p2=12.0, juice=-1.0)
+    assert [alert.channel for alert in bench.alerts("sensor")] == ["juice"]
+
+
 def test_a_lead_that_flickers_closes_no_warning(warned):
     for seconds, kpa in ((60, 19.5), (20, 0.0), (60, 19.5), (20, 0.0), (600, 19.5)):
         for _ in range(seconds // 20):

@@ -119,6 +119,13 @@ def test_the_same_pass_deep_in_a_full_silo_warns_and_closes_after_a_quiet_half_h
     assert bench.levels() == [("warning", False)]
 
 
+def test_a_warning_that_a_pass_opened_speaks_of_a_static_overload_that_follows(stored):
+    stored.send(50, p2=pulse_kpa(16.0, 17.0))
+    stored.hold(15, dt_ms=MINUTE_MS, p2=19.5)
+    [alert] = stored.alerts()
+    assert "Static pressure reached 19.5 kPa" in alert.message
+
+
 def test_a_machine_parked_for_twenty_minutes_is_no_static_overload(bench):
     bench.log("stage", "filling")
     bench.log("fill-height", 0.8)

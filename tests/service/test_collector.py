@@ -171,3 +171,14 @@ def test_the_embedded_broker_stays_on_loopback_without_a_password(cli, tmp_path)
     config = write_farm(tmp_path, tables=f'[mqtt]\nport = {free_port()}\nlisten = "0.0.0.0"')
     with pytest.raises(ValueError, match="set SILOWATCH_MQTT_PASSWORD"), Collector(load_farm(config)):
         pass
+
+
+def test_a_new_password_takes_effect_while_the_collector_runs(tmp_path):
+    port = free_port()
+    config = write_farm(tmp_path, tables=f'[mqtt]\nport = {port}\nlisten = "127.0.0.1"')
+    (tmp_path / ".env").write_text("SILOWATCH_MQTT_PASSWORD=old\n")
+    with CollectorProcess(config) as collector:
+        (tmp_path / ".env").write_text("SILOWATCH_MQTT_PASSWORD=newer\n")
+        wait_for(lambda: collector.log.count("listening for ladders") == 2)
+        with Publisher(port, login=("north-1", "newer")) as node:
+            node.deliver(Sender().message(50, p1=1.0))

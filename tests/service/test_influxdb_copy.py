@@ -220,3 +220,28 @@ def test_two_sites_share_a_broker_and_a_database_without_mixing(cli, tmp_path, m
     assert found == [("hilltop", 60, 19.5, 19.5), ("valley", 60, 12, 12)]
     states = shared.rows(database, "SELECT last(state) FROM ladder_status GROUP BY site")
     assert [row["last"] for row in states] == ["warning", "ok"]
+
+
+def test_a_copier_with_old_settings_leaves_a_new_calibration_to_its_successor(bench, shared, database):
+    bench.hold(10, p2=10.0)
+    old = Copier(bench.farm, bench.journal)
+    bench.configure(tables=influxdb_table(shared, database), ladders=ladder_toml().replace("0.001", "0.0005"))
+    refresh(bench.farm, bench.journal)
+    old.step()
+    copy_all(bench.farm, bench.journal)
+    assert {row["total_kpa"] for row in shared.rows(database, "SELECT total_kpa FROM reading")} == {5}
+
+
+def test_what_only_influxdb_holds_after_a_restore_is_kept_but_its_alert_is_closed(
+    cli, tmp_path, bench, shared, database
+):
+    bench.hold(10, p2=12.0)
+    copy_all(bench.farm, bench.journal)
+    assert cli("backup", tmp_path / "backup", "--config", bench.config).code == 0
+    bench.hold(10, p2=19.5)
+    copy_all(bench.farm, bench.journal)
+    config = write_farm(tmp_path / "new", tables=influxdb_table(shared, database))
+    for command in (["restore", tmp_path / "backup"], ["reprocess"], ["reprocess"]):
+        assert cli(*command, "--config", config).code == 0
+    assert count(shared, database) == 120
+    assert [row["open"] for row in shared.rows(database, 'SELECT "open" FROM alert')] == [0]

@@ -6,7 +6,10 @@ import pytest
 from silowatch.config import load_farm
 from silowatch.messages import NodeStatus
 from silowatch.service.collector import Collector
-from silowatch.service.maintenance import Maintenance, Vitals
+from silowatch.service.maintenance import Maintenance
+from silowatch.service.troubles import Vitals
+from silowatch.storage.alerts import open_alerts
+from silowatch.storage.journal import Journal
 from silowatch.storage.nodes import note_status
 from support.farms import MINUTE_MS, T0_MS, Bench, CollectorProcess, Sender, mqtt_table, write_farm
 from support.peers import Publisher, Webhook
@@ -112,3 +115,32 @@ def test_a_disk_that_takes_no_write_at_all_stops_acks_and_is_still_told_of(cli, 
             assert collector.stop() == 0
     assert hook.titles[0] == "Maintenance: disk full at hilltop"
     assert len(cli("export", "raw", "--config", config, "--format", "csv").csv()) == 120
+
+
+def test_a_clock_that_has_gone_back_is_told_of_until_it_has_caught_up(bench):
+    bench.receive(bench.sender.message(50, p1=1.0), received_ms=T0_MS + 50 * MINUTE_MS)
+    maintenance = Maintenance(bench.journal, T0_MS, print)
+    bench.receive(bench.sender.message(50, p1=1.0), received_ms=T0_MS)
+    check(bench, maintenance, 1)
+    assert "gone back by 49 min" in bench.alerts("clock")[0].message
+    check(bench, maintenance, 50)
+    assert bench.levels("clock") == [("maintenance", False)]
+
+
+def test_a_clock_that_is_set_forwards_makes_no_ladder_silent(bench):
+    check(bench, Maintenance(bench.journal, T0_MS, print), 180, clock_stepped=True)
+    assert bench.levels("silent") == []
+
+
+def test_refused_settings_are_told_of_and_commands_do_not_work_against_the_collector(
+    cli, tmp_path, mosquitto, monkeypatch
+):
+    monkeypatch.setattr("silowatch.pipeline.refresh._WAIT_FOR_COLLECTOR_S", 0.5)
+    config = write_farm(tmp_path, tables=mqtt_table(mosquitto))
+    with Collector(load_farm(config)) as collector, Journal(collector.farm.data_dir) as journal:
+        collector.wait_until_caught_up()
+        tables = mqtt_table(mosquitto) + '[alerts]\nwatch_pct = 80\nnotify = ["${UNSET_URL}"]'
+        write_farm(tmp_path, tables=tables)
+        wait_for(lambda: [one for one in open_alerts(journal) if one.alert.kind == "settings"])
+        outcome = cli("status", "--config", config)
+    assert (outcome.code, "old settings" in outcome.err, "UNSET_URL" in outcome.err) == (2, True, True)

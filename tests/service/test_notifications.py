@@ -5,14 +5,19 @@ import numpy as np
 import pytest
 
 from silowatch.config import load_farm
+from silowatch.monitor.alerts import Level
 from silowatch.pipeline.refresh import rebuild
 from silowatch.service.collector import Collector
-from silowatch.service.maintenance import Maintenance, Vitals
+from silowatch.service.maintenance import Maintenance
+from silowatch.service.notifications import Notifier
+from silowatch.service.troubles import Vitals
 from silowatch.storage.alerts import acknowledge, open_alerts
+from silowatch.storage.imports import import_series
 from silowatch.storage.journal import Journal
-from silowatch.storage.outbox import read_outbox
+from silowatch.storage.outbox import Notice, enqueue, read_outbox
 from silowatch.times import iso, now_ms
 from support.farms import (
+    BUNKER,
     HOUR_MS,
     MINUTE_MS,
     T0_MS,
@@ -67,6 +72,7 @@ def test_a_sudden_lasting_overload_is_one_message_though_it_is_first_taken_for_a
     for _ in range(60):
         bench.hold(1 / 6, dt_ms=1000, p2=25.0)
     assert queued(bench) == ["Warning"]
+    assert "people away" in read_outbox(bench.journal)[0].notice.body
     assert bench.levels() == [("warning", True)]
 
 
@@ -110,10 +116,11 @@ def test_an_alert_that_a_logbook_entry_shows_to_be_wrong_is_withdrawn(bench):
 
 def test_a_critical_alert_is_repeated_until_it_is_acknowledged(bench):
     bench.hold(10, p1=30, p2=26, p3=19, p4=15)
-    maintenance, start_ms = Maintenance(bench.journal, now_ms() + HOUR_MS, print), now_ms()
+    maintenance, start_ms = Maintenance(bench.journal, now_ms(), print), now_ms()
 
     def told_at(minutes):
         bench.journal.run("DELETE FROM outbox")
+        bench.receive(bench.sender.message(50), received_ms=start_ms + minutes * MINUTE_MS)
         maintenance.check(bench.farm, Vitals(), start_ms + minutes * MINUTE_MS)
         return queued(bench)
 
@@ -212,3 +219,26 @@ def test_a_url_that_apprise_does_not_know_is_refused_by_its_key(cli, tmp_path):
     assert outcome.code == 2
     assert "alerts.notify[0]" in outcome.err
     assert "s3cret" not in outcome.err
+
+
+def test_a_notice_that_is_refused_does_not_keep_back_a_later_one(tmp_path, monkeypatch):
+    monkeypatch.setattr("silowatch.service.notifications._RETRY_S", (0.01, 0.04))
+    with Webhook(refusing="Maintenance") as hook:
+        bench = Bench(tmp_path, tables=f'[alerts]\nnotify = ["{hook.url}"]')
+        for level in (Level.MAINTENANCE, Level.CRITICAL):
+            enqueue(bench.journal, Notice(level, False, str(level).capitalize(), "body"), now_ms())
+        notifier = Notifier(lambda: bench.farm, now_ms)
+        wait_for(lambda: notifier.step() and hook.posts)
+        notifier.close()
+    assert (hook.titles, queued(bench)) == (["Critical"], ["Maintenance"])
+
+
+def test_a_silo_keeps_its_logbook_its_imports_and_its_alert_through_a_new_name(cli, bench):
+    bench.log("fill-height", 3.0)
+    import_series(bench.journal, "north", "logger", "juice", [T0_MS], [0.25])
+    bench.hold(10, p2=15.0)
+    bench.configure(tables=NOTIFY, silo=BUNKER.replace("north", "old north"))
+    bench.hold(10, p2=15.0)
+    assert (queued(bench), bench.levels()) == (["Warning"], [("warning", True)])
+    juice = cli("export", "juice", "--config", bench.config, "--format", "csv").csv()
+    assert [(row["node"], row["level_m"]) for row in juice] == [("old north/logger", "0.25")]

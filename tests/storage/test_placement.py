@@ -51,3 +51,17 @@ def test_a_clock_ten_years_ahead_holds_back_no_later_alert(bench):
     bench.hold(10, p2=19.5)
     assert bench.levels() == [("warning", True)]
     assert bench.status().reading_ms < T0_MS + 30 * MINUTE_MS
+
+
+def test_a_board_that_keeps_restarting_with_no_clock_keeps_its_order_at_little_cost(bench):
+    boots = [Sender(boot=f"boot{number}").message(50, p2=number) | {"t_ms": None} for number in range(600)]
+    for first in range(0, 600, 200):
+        bench.receive(*boots[first : first + 200], received_ms=T0_MS)
+    _, raw = read_raw(bench.journal, "north-1", EARLIEST_MS, LATEST_MS)["p2"]
+    assert raw.tolist() == [1000 * number for number in range(600)]
+    assert bench.journal.value("SELECT count(*) FROM changes") < 700
+
+
+def test_readings_from_the_future_are_not_shown_as_fine(bench):
+    bench.hold(10, p1=9, p2=9, p3=5, p4=3)
+    assert (bench.status().state, bench.status(T0_MS - DAY_MS).state) == ("ok", "stale")

@@ -51,7 +51,8 @@ class Publisher:
 class Webhook:
     """Takes Apprise's json:// posts. It is down until started."""
 
-    def __init__(self):
+    def __init__(self, refusing=None):
+        self._refusing = refusing  # a title
         self.port, self.posts, self._server = free_port(), [], None
         self.url = f"json://127.0.0.1:{self.port}/hook"
 
@@ -60,12 +61,14 @@ class Webhook:
         return [post["title"] for post in self.posts]
 
     def start(self):
-        posts = self.posts
+        posts, refusing = self.posts, self._refusing
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-                self.send_response(200)
+                post = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                if post["title"] != refusing:
+                    posts.append(post)
+                self.send_response(400 if post["title"] == refusing else 200)
                 self.send_header("Content-Length", "0")
                 self.end_headers()
 

@@ -8,7 +8,7 @@ from silowatch import times
 from silowatch.farm import Farm
 from silowatch.influx import history
 from silowatch.influx.client import InfluxClient, InfluxError
-from silowatch.influx.events import copy_events
+from silowatch.influx.events import close_unknown_alerts, copy_events
 from silowatch.influx.lines import Points, delete, field_set, line, where
 from silowatch.influx.revising import revision
 from silowatch.pipeline.analysis import MARGIN_MS, Analysis, analyses
@@ -17,6 +17,7 @@ from silowatch.pipeline.ladders import Watched, configured_ladders, imported_lad
 from silowatch.storage import copies
 from silowatch.storage.checkpoints import CHECKPOINT_STEP_MS
 from silowatch.storage.copies import Lag
+from silowatch.storage.derived import progress_of
 from silowatch.storage.journal import Journal
 from silowatch.storage.logbook import read_logbook
 from silowatch.times import HOUR_MS, LATEST_MS, MINUTE_MS
@@ -44,7 +45,7 @@ class Copier:
         self._written: dict[str, tuple[int, list[Points]]] = {}  # each node's last points, and their start
         self._buffer: list[bytes] = []  # by series
         self._checked_ms: int | None = None
-        self._marked_ms = 0
+        self._marked_ms, self._swept = 0, False
 
     def step(self) -> bool:
         """Copy up to a chunk of each node that lags. Returns whether some have further chunks."""
@@ -52,6 +53,9 @@ class Copier:
             self._check_database()
             self._step_nodes()
             copy_events(self._farm, self._journal, self.client)
+            if not self._swept:
+                close_unknown_alerts(self._farm, self._journal, self.client, self._clock())
+                self._swept = True
         except BaseException:
             self._checked_ms = None
             for held in (self._jobs, self._written, self._buffer, self._uncopied):
@@ -95,7 +99,9 @@ class Copier:
         ladders = self.configured | imported_ladders(self._farm, journal)
         reached: list[Lag] = []
         for node in copies.lagging_nodes(journal):
-            if node not in self._jobs and node in ladders and (lag := copies.merge_lags(journal, node)):
+            lag = None if node in self._jobs or node not in ladders else copies.merge_lags(journal, node)
+            # A lag from newer settings is for the copier that will have them.
+            if lag and progress_of(journal, node).fingerprint == ladders[node].fingerprint:
                 self._jobs[node] = self._copy(ladders[node], lag)
             if node in self._jobs:
                 reached.append(next(self._jobs[node]))
@@ -162,8 +168,12 @@ class Copier:
         from_ms: int,
         to_ms: int,
     ) -> None:
-        if held_ms and (span_ms := (max(from_ms, held_ms[0]), min(to_ms, held_ms[1])))[0] < span_ms[1]:
-            tags = [("site", self._farm.site.name), ("node", node)]
+        if not held_ms:
+            return
+        tags = [("site", self._farm.site.name), ("node", node)]
+        for span_ms in copies.deletable_spans(
+            self._journal, node, max(from_ms, held_ms[0]), min(to_ms, held_ms[1])
+        ):
             self.client.query(";".join(delete(name, tags, *span_ms) for name in measurements))
 
 

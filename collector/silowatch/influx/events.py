@@ -6,7 +6,7 @@ import json
 from silowatch.farm import Farm
 from silowatch.influx.client import InfluxClient
 from silowatch.influx.history import site_tags
-from silowatch.influx.lines import delete, field_set, line
+from silowatch.influx.lines import delete, field_set, line, series_key, where
 from silowatch.storage.alerts import read_alerts
 from silowatch.storage.journal import Journal
 from silowatch.storage.logbook import read_logbook
@@ -35,6 +35,20 @@ def copy_events(farm: Farm, journal: Journal, client: InfluxClient) -> None:
     with journal.writing():
         journal.db.executemany("DELETE FROM copied_events WHERE point = ?", [(point,) for point in gone])
         journal.db.executemany("REPLACE INTO copied_events VALUES (?, ?)", changed.items())
+
+
+def close_unknown_alerts(farm: Farm, journal: Journal, client: InfluxClient, now_ms: int) -> None:
+    """Those that a lost journal left open would otherwise show as open for ever."""
+    held = [json.loads(point) for (point,) in journal.rows("SELECT point FROM copied_events")]
+    known = {(series_key(name, tuple(map(tuple, tags))), t_ms) for name, tags, t_ms in held}
+    lines = []
+    for row in client.query(
+        f'SELECT "open" FROM "alert" WHERE {where(site_tags(farm)[:1])} AND "open" = 1 GROUP BY *'
+    ):
+        tags = tuple((key, value) for key, value in row.items() if key not in ("time", "open"))
+        if (series_key("alert", tags), row["time"]) not in known:
+            lines.append(line("alert", tags, field_set({"open": 0, "closed_ms": now_ms}), row["time"]))
+    client.write("".join(lines).encode())
 
 
 def _events(farm: Farm, journal: Journal) -> dict[str, str]:

@@ -39,13 +39,18 @@ class Episodes:
         self._changes: list[tuple[int, Alert]] = []
 
     def follow(
-        self, kind: str, channel: str, levels: NDArray[np.int8], describe: Callable[[int, Level], str]
+        self,
+        kind: str,
+        channel: str,
+        levels: NDArray[np.int8],
+        describe: Callable[[int, Level], str],
+        restated: NDArray[np.bool_] | bool = False,
     ) -> None:
-        """`describe` gives the message for the tick at which a level is first reached."""
+        """`describe` gives the message for the tick at which a level is first reached, or is `restated`."""
         alert = self._open_before.get((kind, channel))
         if alert is None and not levels.any():
             return
-        for tick in np.flatnonzero(np.diff(levels, prepend=-1)).tolist():
+        for tick in np.flatnonzero((np.diff(levels, prepend=-1) != 0) | restated).tolist():
             level, t_ms = Level(levels[tick]), int(self._t_ms[tick])
             if alert and level == Level.OK:
                 self._changes.append((t_ms, replace(alert, closed_ms=t_ms)))
@@ -59,6 +64,13 @@ class Episodes:
                     raised_ms=t_ms,
                     message=describe(tick, level),
                 )
+                self._changes.append((t_ms, alert))
+            elif (
+                alert
+                and level == alert.level == Level.WARNING
+                and np.broadcast_to(restated, levels.shape)[tick]
+            ):
+                alert = replace(alert, message=describe(tick, level))
                 self._changes.append((t_ms, alert))
 
     def known_before(self, until_ms: int) -> list[Alert]:

@@ -17,6 +17,7 @@ _LASTING_MS = HOUR_MS
 # Without a resistor across the sensor, a cut lead reads as no load. Silage does not let go at once.
 _DROP_TO_KPA = 0.3
 _SATURATED_FROM_SHARE = 0.75  # of the top of the scale; a leap from lower down is a short
+_LOWEST_JUICE_M = -0.25
 _STUCK_SAMPLES = 100
 
 
@@ -56,6 +57,7 @@ def judge_probes(
     lasting_load_ms = memory.hold("lasting_load_ms", t_ms - load_ms >= _LASTING_MS, load_ms, -np.inf)
     uncovered = uncovered_ms >= lasting_load_ms
     if not ladder.imported:
+        condition[usable & ~is_sensor & (ticks.value < _LOWEST_JUICE_M)] = Condition.OUT_OF_RANGE
         unguarded = np.array([probe.open_below_raw is None for probe in ladder.probes])[:, None]
         loaded = usable & (ticks.value >= limits.buried_kpa)
         drops = usable & (ticks.value < _DROP_TO_KPA) & (earlier >= LOAD_KPA) & ~uncovered

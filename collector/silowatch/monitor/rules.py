@@ -28,6 +28,7 @@ class Findings:
     near_line: Flags
     over_line: Flags
     pass_over_line: Flags
+    over_line_begins: Flags
     over_moment: Flags
     juice_high: Flags
     faulty: Flags
@@ -82,6 +83,7 @@ def apply_rules(memory: Memory, wall: Wall, silo: Silo, limits: Limits) -> Findi
         near_line=near_line,
         over_line=over_line,
         pass_over_line=pass_over_line,
+        over_line_begins=any_row(over_line) & ~any_row(memory.before("over") > 0),
         over_moment=over_moment,
         juice_high=_juice_high(memory, wall, silo, limits),
         faulty=_faulty(memory, wall),

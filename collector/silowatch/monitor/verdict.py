@@ -65,7 +65,8 @@ def judge(
         findings = apply_rules(memory, wall, silo, limits)
     wording = Wording(silo, ladder, limits, wall, findings)
     episodes = Episodes(wall.ticks.t_ms, state.open_alerts)
-    episodes.follow("pressure", "", findings.pressure_levels, wording.pressure)
+    # A warning that a pass opened comes to speak of the static overload, once there is one.
+    episodes.follow("pressure", "", findings.pressure_levels, wording.pressure, findings.over_line_begins)
     episodes.follow("juice", "", findings.juice_high.astype(np.int8), wording.juice)
     for row, probe in enumerate(ladder.probes):
         levels = findings.faulty[row] * np.int8(Level.MAINTENANCE)

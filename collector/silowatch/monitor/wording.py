@@ -93,7 +93,7 @@ class Wording:
         decimals = 1 if abs(shares[row] - 1) < 0.01 else 0  # or just over the line would read as on it
         line = line_words(self.silo, Stage(wall.filling.stage[tick]))
         if with_machine[row] and self.silo.machine_tonnes:
-            line += f" plus a {self.silo.machine_tonnes:g} t machine"
+            line += f" plus a machine of {self.silo.machine_tonnes:g} t"
         return (
             f"{subject} {kpa[row, tick]:.1f} kPa at sensor {self.ladder.sensors[row].channel}, "
             f"{wall.depth_m[row, tick]:.2f} m below the surface: "

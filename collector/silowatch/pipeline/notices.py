@@ -8,7 +8,8 @@ from silowatch.times import duration_words, from_ms
 _SUBJECTS = {
     "pressure": "wall pressure", "juice": "juice level", "sensor": "sensor fault", "silent": "silent ladder",
     "spool": "spool nearly full", "influxdb": "InfluxDB behind", "disk": "disk full", "broker": "no broker",
-    "pipeline": "readings not judged", "board": "board fault", "channel": "misnamed channel",
+    "pipeline": "readings not judged", "board": "board fault",
+    "clock": "wrong clock", "settings": "settings refused", "channel": "misnamed channel",
 }  # fmt: skip
 
 

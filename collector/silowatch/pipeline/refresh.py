@@ -3,9 +3,11 @@
 import time
 from collections.abc import Callable
 
+from silowatch.errors import InputError
 from silowatch.farm import Farm
 from silowatch.pipeline.ladders import Watched
 from silowatch.pipeline.refresher import Refresher
+from silowatch.storage.alerts import open_alerts
 from silowatch.storage.derived import progress_of
 from silowatch.storage.journal import Journal
 from silowatch.storage.lock import collector_is_running
@@ -24,6 +26,7 @@ def refresh(farm: Farm, journal: Journal) -> None:
     ):
         time.sleep(0.05)
     while pending := refresher.pending(change_id):
+        _check_settings_are_shared(farm, journal)
         for watched in pending:
             _finish(refresher, watched)
     refresher.retire_unknown()
@@ -31,6 +34,7 @@ def refresh(farm: Farm, journal: Journal) -> None:
 
 def rebuild(farm: Farm, journal: Journal, on_ladder: Callable[[Watched], None] = lambda _: None) -> None:
     """Derive everything again from the raw readings and the logbook."""
+    _check_settings_are_shared(farm, journal)
     refresher = Refresher(farm, journal, live=False)
     for node, watched in refresher.ladders().items():
         # Struck out first, so that whoever stores this node next, a running collector too, starts anew.
@@ -40,6 +44,13 @@ def rebuild(farm: Farm, journal: Journal, on_ladder: Callable[[Watched], None] =
             _finish(refresher, watched)
         on_ladder(watched)
     refresher.retire_unknown()
+
+
+def _check_settings_are_shared(farm: Farm, journal: Journal) -> None:
+    """Else this and the collector would each undo the other's alerts, and send word of it every time."""
+    for stored in open_alerts(journal):
+        if stored.alert.kind == "settings" and collector_is_running(farm.data_dir):
+            raise InputError(stored.alert.message)
 
 
 def _finish(refresher: Refresher, watched: Watched) -> None:

@@ -14,6 +14,7 @@ from silowatch.monitor.verdict import State
 from silowatch.pipeline.analysis import MARGIN_MS, Analysis, analyses_from
 from silowatch.pipeline.ladders import Watched, configured_ladders, imported_ladders
 from silowatch.pipeline.ledger import Ledger
+from silowatch.pipeline.renaming import follow_rename
 from silowatch.pipeline.window import Window
 from silowatch.storage import checkpoints, copies, derived, logbook
 from silowatch.storage.alerts import open_alerts
@@ -85,6 +86,7 @@ class Refresher:
     def steps(self, watched: Watched) -> Iterator[None]:
         """Refresh a ladder, pausing between chunks so that a long history need not hold up the others."""
         journal = self._journal
+        follow_rename(self.farm, journal, watched)
         with journal.reading():
             work, state = self._plan(watched)
             window = self._window(watched, work)

@@ -13,6 +13,7 @@ from silowatch.storage.alerts import StoredAlert, open_alerts
 from silowatch.storage.derived import read_latest
 from silowatch.storage.journal import Journal
 from silowatch.storage.nodes import NodeRecord, read_nodes
+from silowatch.storage.placement import MAX_AHEAD_MS
 from silowatch.storage.set_aside import count_set_aside
 from silowatch.times import MINUTE_MS
 
@@ -26,6 +27,7 @@ class LadderStatus:
     latest: Latest
     record: NodeRecord
     stale_before_ms: int
+    stale_after_ms: int  # readings from the future say nothing of the present either
 
     @property
     def reading_ms(self) -> int | None:
@@ -107,7 +109,7 @@ class LadderStatus:
         return notes
 
     def _is_stale(self, reading_ms: int | None) -> bool:
-        return reading_ms is None or reading_ms < self.stale_before_ms
+        return reading_ms is None or not self.stale_before_ms <= reading_ms <= self.stale_after_ms
 
     def _unknown(self, reading_ms: int | None, condition: Condition) -> str | None:
         if reading_ms is None:
@@ -141,6 +143,7 @@ def farm_status(
                 read_latest(journal, node, watched.fingerprint) or Latest.unknown(watched.ladder),
                 records.get(node, NodeRecord()),
                 stale_before_ms,
+                now_ms + MAX_AHEAD_MS,
             )
             for node, watched in ladders.items()
         ]

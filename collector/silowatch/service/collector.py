@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from typing import Self
 
-from silowatch import times
+from silowatch import secrets, times
 from silowatch.config import load_farm
 from silowatch.errors import InputError, ServiceError
 from silowatch.farm import Farm
@@ -20,9 +20,10 @@ from silowatch.service.broker import EmbeddedBroker
 from silowatch.service.copying import Copying
 from silowatch.service.intake import Intake
 from silowatch.service.judging import Judging
-from silowatch.service.maintenance import Maintenance, Vitals
+from silowatch.service.maintenance import Maintenance
 from silowatch.service.notifications import Notifier
 from silowatch.service.recipients import load_recipients
+from silowatch.service.troubles import Vitals
 from silowatch.service.worker import Worker
 from silowatch.storage import settling
 from silowatch.storage.copies import lagging_nodes
@@ -32,6 +33,7 @@ from silowatch.storage.lock import take_lock
 _UPKEEP_EVERY_S = 1.0
 _SETTLE_EVERY_S = 30.0
 _STOP_WAIT_S = 3.0
+_CLOCK_STEP_S = 30.0
 
 _log = logging.getLogger(__name__)
 
@@ -42,6 +44,8 @@ class Collector:
     def __init__(self, farm: Farm, *, clock: Callable[[], int] = times.now_ms) -> None:
         self.farm, self._clock = farm, clock
         self._stamps = _stamps(farm)
+        self._settings_problem: str | None = None
+        self._skew_s = time.time() - time.monotonic()
         self._broker = EmbeddedBroker()
         self._workers: dict[str, Worker] = {}
 
@@ -104,13 +108,19 @@ class Collector:
     def _keep_up(self) -> float:
         self._reload()
         if not self.farm.mqtt.host:
-            with suppress(ServiceError):  # the intake reports that there is no broker
+            with suppress(ServiceError, InputError, OSError):  # told of as no broker, or as refused settings
                 self._broker.ensure_running(self.farm)
+        skew_s, self._skew_s = self._skew_s, time.time() - time.monotonic()
+        failure = self._workers["pipeline"].failure
         vitals = Vitals(
+            clock_stepped=abs(self._skew_s - skew_s) > _CLOCK_STEP_S,
+            settings_problem=self._settings_problem,
             connected=self._intake.subscribed,
             disk_problem=self._intake.inbox.disk_problem,
             influxdb_problem=self._workers["influxdb"].failure,
-            unjudged=dict(self._judging.failures),
+            unjudged={"": failure}
+            if failure and not self._intake.inbox.disk_problem
+            else dict(self._judging.failures),
         )
         self._maintenance.check(self.farm, vitals, self._clock())
         return _UPKEEP_EVERY_S
@@ -122,12 +132,14 @@ class Collector:
         try:
             farm = load_farm(self.farm.path)
             load_recipients(farm)
+            secrets.secret(farm.path, secrets.MQTT_PASSWORD)
+            if (farm.site.name, farm.data_dir) != (self.farm.site.name, self.farm.data_dir):
+                raise InputError("a new site.name or site.data_dir needs a restart")
         except (InputError, OSError) as error:
             _log.error("%s; going on with the settings from before", error)
+            self._settings_problem = str(error)
             return
-        if (farm.site.name, farm.data_dir) != (self.farm.site.name, self.farm.data_dir):
-            _log.error("restart the collector for a new site.name or site.data_dir")
-            return
+        self._settings_problem = None
         if (farm.mqtt, farm.web) != (self.farm.mqtt, self.farm.web):
             _log.warning("changes under [mqtt] and [web] take effect when the collector is restarted")
         if farm.files != self.farm.files:

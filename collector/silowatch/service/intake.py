@@ -38,9 +38,7 @@ class Intake:
         self.subscribed = False
         self._refusal: str | None = None
         self._next_commit_s = 0.0
-        self._client = new_client(self._farm, client_id=f"silowatch-collector-{uuid.uuid4().hex[:8]}")
-        self._client.on_connect, self._client.on_message = self._on_connect, self._on_message
-        self._client.on_subscribe = self._on_subscribe
+        self._client = self._new_client()
 
     def step(self) -> float:
         if self._farm is not self._current_farm():
@@ -58,7 +56,15 @@ class Intake:
         self._client.disconnect()
         self._journal.close()
 
+    def _new_client(self) -> Client:
+        client = new_client(self._farm, client_id=f"silowatch-collector-{uuid.uuid4().hex[:8]}")
+        client.on_connect, client.on_message = self._on_connect, self._on_message
+        client.on_subscribe = self._on_subscribe
+        return client
+
     def _connect(self) -> None:
+        self._client.disconnect()
+        self._client = self._new_client()  # since the password may have changed
         host, port = broker_address(self._farm)
         self._refusal = None
         try:

@@ -17,7 +17,8 @@ from silowatch.times import DAY_MS
 
 GIVE_UP_AFTER_MS = 7 * DAY_MS
 _REST_S = 0.2
-_RETRY_S = (1.0, 15.0)
+_RETRY_S = (1.0, 8.0)
+_ATTEMPTS_WHEN_STUCK = 3
 
 _log = logging.getLogger(__name__)
 
@@ -32,16 +33,21 @@ class _Delivery:
     due_s: float = 0.0
 
     def send(self, recipient: Recipient, waiting: list[Queued]) -> None:
+        attempts = 1
+        if self.retry_s >= _RETRY_S[1]:
+            # It may be one notice that is refused, and that must not keep back a graver one.
+            attempts, waiting = _ATTEMPTS_WHEN_STUCK, sorted(waiting, key=lambda queued: -queued.notice.level)
+        failures = 0
         for queued in waiting:
-            if not recipient.send(queued.notice):
-                if not self.retry_s:
-                    _log.warning("cannot notify %s; trying again", recipient.name)
-                self.retry_s = min(max(2 * self.retry_s, _RETRY_S[0]), _RETRY_S[1])
-                self.due_s = time.monotonic() + self.retry_s
-                return
-            self.done_ids.add(queued.id)
-            self.retry_s = 0.0
-            _log.info("notified %s: %s", recipient.name, queued.notice.title)
+            if recipient.send(queued.notice):
+                self.done_ids.add(queued.id)
+                _log.info("notified %s: %s", recipient.name, queued.notice.title)
+            elif (failures := failures + 1) == attempts:
+                break
+        if failures and not self.retry_s:
+            _log.warning("cannot notify %s; trying again", recipient.name)
+        self.retry_s = min(max(2 * self.retry_s, _RETRY_S[0]), _RETRY_S[1]) if failures else 0.0
+        self.due_s = time.monotonic() + self.retry_s
 
 
 class Notifier:

@@ -110,6 +110,11 @@ def block_series(rows: Sequence[tuple[int, bytes]], channels: Collection[str] | 
     return series
 
 
+def block_seqs(body: bytes) -> list[int]:
+    seqs: list[int] = unpack_integers(_decode_block(body).seq).tolist()
+    return seqs
+
+
 def unpack_batches(body: bytes) -> list[Batch]:
     """The batches of a block as they were received, though with no boot's name and no empty channels."""
     block = _decode_block(body)

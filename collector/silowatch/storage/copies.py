@@ -4,6 +4,7 @@ import uuid
 from dataclasses import astuple, dataclass
 
 from silowatch.storage.journal import Journal
+from silowatch.storage.readings import last_reading_ms
 from silowatch.times import DAY_MS, EARLIEST_MS
 
 _COPY_ID = "influxdb_copy"
@@ -61,6 +62,23 @@ def clear_lag(journal: Journal, lag: Lag) -> None:
 def copied_span(journal: Journal, node: str) -> tuple[int, int] | None:
     rows = journal.rows("SELECT from_ms, to_ms FROM copied_spans WHERE node = ?", node)
     return rows[0] if rows else None
+
+
+def deletable_spans(journal: Journal, node: str, from_ms: int, to_ms: int) -> list[tuple[int, int]]:
+    """The parts of a span that the journal can write again."""
+    spans = []
+    for spared_from_ms, spared_to_ms in journal.rows(
+        "SELECT from_ms, to_ms FROM spared_spans WHERE node = ? ORDER BY 1", node
+    ):
+        spans.append((from_ms, min(to_ms, spared_from_ms)))
+        from_ms = max(from_ms, spared_to_ms)
+    return [(first, last) for first, last in (*spans, (from_ms, to_ms)) if first < last]
+
+
+def spare_since_last_readings(journal: Journal, now_ms: int) -> None:
+    for (node,) in journal.rows("SELECT node FROM nodes WHERE NOT instr(node, '/')"):
+        if last_ms := last_reading_ms(journal, node):
+            journal.run("INSERT INTO spared_spans VALUES (?, ?, ?)", node, last_ms + 1, now_ms)
 
 
 def widen_copied_span(journal: Journal, node: str, from_ms: int, last_ms: int) -> None:

@@ -11,8 +11,10 @@ from silowatch.messages import Batch
 from silowatch.storage import blocks
 from silowatch.storage.journal import Journal
 from silowatch.storage.nodes import note_readings
-from silowatch.storage.placement import Boot, find_boot, save_boot
+from silowatch.storage.placement import Boot, find_boot, float_boots, save_boot
 from silowatch.storage.set_aside import set_aside
+
+_BLOCKS_SEARCHED = 20  # what is resent is recent
 
 
 def append_batches(journal: Journal, batches: Sequence[tuple[str, Batch]], received_ms: int) -> None:
@@ -21,12 +23,19 @@ def append_batches(journal: Journal, batches: Sequence[tuple[str, Batch]], recei
     for node, batch in batches:
         by_boot[node, batch.boot].append(batch)
     with journal.writing():
+        changed: dict[str, list[int]] = defaultdict(list)
         for (node, name), group in by_boot.items():
-            _append_boot(journal, find_boot(journal, node, name), group, received_ms)
+            boot = find_boot(journal, node, name)
+            before = replace(boot)
+            _append_boot(journal, boot, group, received_ms)
+            if boot != before:
+                save_boot(journal, boot)
+                changed[node].append(boot.id)
+        for node, boot_ids in changed.items():
+            float_boots(journal, node, boot_ids)
 
 
 def _append_boot(journal: Journal, boot: Boot, batches: list[Batch], received_ms: int) -> None:
-    before = replace(boot)
     new, repeated = _mark_seen(journal, boot.id, batches)
     rows = []
     for batch in new:
@@ -37,8 +46,6 @@ def _append_boot(journal: Journal, boot: Boot, batches: list[Batch], received_ms
     journal.db.executemany("INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
     if rows:
         journal.note_change(boot.node, min(row[3] for row in rows), "readings")
-    if boot != before:
-        save_boot(journal, boot)
     channels = {channel for batch in new for channel in batch.raw}
     note_readings(journal, boot.node, channels, sum(batch.readings for batch in new), received_ms)
     if repeated:
@@ -76,16 +83,26 @@ def _mark_seen(journal: Journal, boot_id: int, batches: list[Batch]) -> tuple[li
 
 def _set_aside_conflicts(journal: Journal, boot: Boot, repeated: list[Batch], received_ms: int) -> None:
     """A sender that reuses a number for other readings would otherwise lose them without a word."""
-    seqs = [batch.seq for batch in repeated]
+    seqs = {batch.seq for batch in repeated}
     query = "SELECT seq, body FROM batches WHERE node = ? AND boot_id = ? AND seq BETWEEN ? AND ?"
-    bodies = dict(journal.rows(query, boot.node, boot.id, min(seqs), max(seqs)))
+    rows = journal.rows(query, boot.node, boot.id, min(seqs), max(seqs))
+    known: dict[int, Batch | blocks.StoredBatch] = {seq: blocks.decode_batch(body) for seq, body in rows}
+    if settled := seqs - known.keys():
+        query = "SELECT body FROM blocks WHERE node = ? AND boot_id = ? ORDER BY end_ms DESC LIMIT ?"
+        for (body,) in journal.rows(query, boot.node, boot.id, _BLOCKS_SEARCHED):
+            if not settled.isdisjoint(blocks.block_seqs(body)):
+                known |= {one.seq: one for one in blocks.unpack_batches(body)}
     for batch in repeated:
-        if batch.seq not in bodies:
+        if batch.seq not in known:
             continue
-        stored = blocks.decode_batch(bodies[batch.seq])
+        stored = known[batch.seq]
         # A node with a full spool resends a batch with fewer readings.
         if batch.readings >= sum(map(len, stored.raw.values())) and (
-            stored.up_ms != batch.up_ms or stored.raw != batch.raw
+            stored.up_ms != batch.up_ms or _filled(stored.raw) != _filled(batch.raw)
         ):
             reason = f"boot {batch.boot} has used seq {batch.seq} before, for other readings"
             set_aside(journal, boot.node, reason, msgspec.json.encode(batch), received_ms)
+
+
+def _filled(raw: dict[str, list[float | None]]) -> dict[str, list[float | None]]:
+    return {channel: counts for channel, counts in raw.items() if counts}

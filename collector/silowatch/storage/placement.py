@@ -57,18 +57,26 @@ def find_boot(journal: Journal, node: str, name: str) -> Boot:
 
 
 def save_boot(journal: Journal, boot: Boot) -> None:
-    """Store what was learnt, and move the floating batches that it bears on."""
     journal.run("REPLACE INTO boots VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", *astuple(boot))
-    next_start_ms = None
+
+
+def float_boots(journal: Journal, node: str, changed_ids: list[int]) -> None:
+    """Move the floating batches of the boots that have changed, and of the earlier ones that these push."""
     query = "SELECT * FROM boots WHERE node = ? AND id {} ORDER BY id {} LIMIT 1"
-    for row in journal.rows(query.format("> ?", "ASC"), boot.node, boot.id):
-        next_start_ms = _start_ms(Boot(*row))
-    while True:
-        _float_to(journal, boot, next_start_ms)
-        earlier = [Boot(*row) for row in journal.rows(query.format("< ?", "DESC"), boot.node, boot.id)]
-        if not earlier or earlier[0].anchor_seq is not None:
-            return
-        boot, next_start_ms = earlier[0], _start_ms(boot)
+    first_id, before_id = min(changed_ids), max(changed_ids) + 1
+    later = journal.rows(query.format(">= ?", "ASC"), node, before_id)
+    next_start_ms = _start_ms(Boot(*later[0])) if later else None
+    moved_from_ms = None
+    while rows := journal.rows(query.format("< ?", "DESC"), node, before_id):
+        boot = Boot(*rows[0])
+        from_ms = _float_to(journal, boot, next_start_ms)
+        if from_ms is not None:
+            moved_from_ms = _least(moved_from_ms, from_ms)
+        elif boot.id < first_id:
+            break
+        before_id, next_start_ms = boot.id, _start_ms(boot)
+    if moved_from_ms is not None:
+        journal.note_change(node, moved_from_ms, "moved")
 
 
 def estimated_spans(journal: Journal, node: str) -> list[tuple[int, int]]:
@@ -86,9 +94,10 @@ def _start_ms(boot: Boot) -> int | None:
     return _least(boot.first_clocked_ms, boot.first_up_ms + boot.offset_ms)
 
 
-def _float_to(journal: Journal, boot: Boot, next_start_ms: int | None) -> None:
+def _float_to(journal: Journal, boot: Boot, next_start_ms: int | None) -> int | None:
+    """If the boot's floating batches move, returns the earliest time that this bears on."""
     if boot.offset_ms is None or boot.first_up_ms is None or boot.last_up_ms is None:
-        return
+        return None
     offset_ms, tolerance_ms = boot.anchor_offset_ms, 0
     if offset_ms is None and next_start_ms is not None:
         offset_ms = _least(boot.latest_offset_ms, next_start_ms - SECOND_MS - boot.last_up_ms)
@@ -96,16 +105,22 @@ def _float_to(journal: Journal, boot: Boot, next_start_ms: int | None) -> None:
         offset_ms, tolerance_ms = _least(boot.latest_offset_ms, boot.offset_ms), _TOLERANCE_MS
     shift_ms = offset_ms - boot.offset_ms
     if abs(shift_ms) <= tolerance_ms:
-        return
+        return None
     for table in ("batches", "blocks"):
         journal.run(
             f"UPDATE {table} SET start_ms = start_ms + ?1, end_ms = end_ms + ?1"
-            " WHERE node = ?2 AND end_ms >= ?3 AND boot_id = ?4 AND floating",
-            *(shift_ms, boot.node, boot.first_up_ms + boot.offset_ms, boot.id),
+            " WHERE node = ?2 AND end_ms BETWEEN ?3 AND ?4 AND boot_id = ?5 AND floating",
+            *(
+                shift_ms,
+                boot.node,
+                boot.first_up_ms + boot.offset_ms,
+                boot.last_up_ms + boot.offset_ms,
+                boot.id,
+            ),
         )
-    journal.note_change(boot.node, boot.first_up_ms + min(offset_ms, boot.offset_ms), "moved")
     journal.run("UPDATE boots SET offset_ms = ? WHERE id = ?", offset_ms, boot.id)
-    boot.offset_ms = offset_ms
+    from_ms, boot.offset_ms = boot.first_up_ms + min(offset_ms, boot.offset_ms), offset_ms
+    return from_ms
 
 
 def _least(known: int | None, new: int) -> int:

@@ -9,6 +9,7 @@ from msgspec.structs import asdict, replace
 from silowatch.messages import PROTOCOL_VERSION, Batch
 from silowatch.storage import blocks
 from silowatch.storage.backup import open_backup
+from silowatch.storage.copies import spare_since_last_readings
 from silowatch.storage.imports import import_series
 from silowatch.storage.intake import append_batches
 from silowatch.storage.journal import FILE_NAME, Journal
@@ -30,6 +31,8 @@ def put_in_place(backup_path: Path, data_dir: Path, now_ms: int) -> Path | None:
         for old in sorted(data_dir.glob(f"{FILE_NAME}*"), reverse=True):
             aside = old.rename(data_dir / f"damaged-{now_ms}-{old.name}")
         partial.replace(path)
+        with Journal(data_dir) as journal:
+            spare_since_last_readings(journal, now_ms)
     return aside
 
 

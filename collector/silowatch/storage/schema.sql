@@ -25,6 +25,7 @@ CREATE TABLE boots (
     offset_ms INTEGER,
     UNIQUE (node, boot)
 );
+CREATE INDEX boots_by_node ON boots (node, id);
 
 CREATE TABLE seen (
     boot_id INTEGER NOT NULL,
@@ -178,6 +179,9 @@ CREATE INDEX lags_by_node ON lags (node, id);
 
 -- The span in which this journal has written to InfluxDB. Nothing outside it is ever deleted there.
 CREATE TABLE copied_spans (node TEXT PRIMARY KEY, from_ms INTEGER NOT NULL, to_ms INTEGER NOT NULL) WITHOUT ROWID;
+
+-- From a restored backup's last reading to the restore. InfluxDB may hold the only copy of that.
+CREATE TABLE spared_spans (node TEXT NOT NULL, from_ms INTEGER NOT NULL, to_ms INTEGER NOT NULL);
 
 -- The alerts and logbook entries that InfluxDB holds, as they were written.
 CREATE TABLE copied_events (point TEXT PRIMARY KEY, fields TEXT NOT NULL) WITHOUT ROWID;

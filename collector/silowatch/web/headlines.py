@@ -12,7 +12,7 @@ from silowatch.times import SECOND_MS, duration_words
 Tone = Literal["idle", "ok", "watch", "unknown", "warning", "critical"]
 _TONES: tuple[Tone, ...] = ("idle", "ok", "watch", "unknown", "warning", "critical")
 # While an alert of these kinds is open, the readings that are stored may look fresh but are not followed up.
-_BLINDING = ("disk", "broker", "pipeline")
+_BLINDING = ("disk", "broker", "pipeline", "clock")
 
 
 @dataclass(frozen=True)

@@ -115,6 +115,6 @@ def _check_collector(farm: Farm, status: FarmStatus | None) -> Finding:
             f"Start it with `silowatch run`, or `make up`. If it stops again, {log_fix}",
         )
     for stored in status.alerts if status else ():
-        if stored.alert.kind in ("broker", "disk", "pipeline"):
+        if stored.alert.kind in ("broker", "disk", "pipeline", "clock", "settings"):
             return _COLLECTOR.failure(stored.alert.message, f"For the cause, {log_fix}")
     return _COLLECTOR.ok("It is running")
