@@ -65,6 +65,15 @@ def test_layers_packed_since_the_last_height_outdate_it_for_good(bench):
     assert (fill(bench), bench.levels()) == ((4.0, True), [("watch", False)])
 
 
+@pytest.mark.parametrize("failed_kpa", [None, 0.0])
+def test_an_estimate_does_not_fall_when_the_newly_buried_sensor_fails(bench, failed_kpa):
+    bench.log("fill-height", 2.2)
+    bench.hold(10, p2=6.0, p4=0.0)
+    bench.hold(20, p2=14.0, p4=5.0)
+    bench.hold(20, p2=14.0, p4=failed_kpa)
+    assert (fill(bench), bench.alerts()) == ((4.0, True), [])
+
+
 def test_final_packing_keeps_the_logged_height_so_that_an_overload_shows(bench):
     bench.log("stage", "filling")
     bench.log("fill-height", 2.5)

@@ -81,7 +81,9 @@ def judge_filling(
     outgrown = _is_outgrown(memory, t_ms, vehicle, said_m, logged.fill_ms, cover)
     estimated = (np.isnan(said_m) | outgrown) & ~logged_empty
 
-    least_m = np.fmax(said_m, (cover.heights_m * cover.buried).max(axis=0, initial=0))
+    # Silage that has covered a sensor since the entry is still there if that sensor fails.
+    covered = (memory.hold("buried_ms", cover.buried, t_ms, -np.inf) >= logged.fill_ms) & (said_m == said_m)
+    least_m = np.fmax(said_m, (cover.heights_m * (cover.buried | covered)).max(axis=0, initial=0))
     # In storage, silage may shrink away from a sensor. One above a logged height was never covered, though.
     free_above = cover.clear & (cover.heights_m > least_m) & (filling | (said_m == said_m))
     most_m = np.where(free_above, cover.heights_m, wall_height_m).min(axis=0, initial=wall_height_m)
