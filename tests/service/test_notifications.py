@@ -242,3 +242,33 @@ def test_a_silo_keeps_its_logbook_its_imports_and_its_alert_through_a_new_name(c
     assert (queued(bench), bench.levels()) == (["Warning"], [("warning", True)])
     juice = cli("export", "juice", "--config", bench.config, "--format", "csv").csv()
     assert [(row["node"], row["level_m"]) for row in juice] == [("old north/logger", "0.25")]
+
+
+def test_notices_keep_their_order_through_a_long_outage(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("silowatch.service.notifications._RETRY_S", (0.01, 0.01))
+    hook, told = (
+        Webhook(),
+        [("Warning", Level.WARNING), ("Closed", Level.WARNING), ("Critical", Level.CRITICAL)],
+    )
+    bench = Bench(tmp_path, tables=f'[alerts]\nnotify = ["{hook.url}"]')
+    for title, level in told:
+        enqueue(bench.journal, Notice(level, title == "Closed", title, "body"), now_ms())
+    notifier = Notifier(lambda: bench.farm, now_ms)
+    notifier.step()
+    wait_for(lambda: "cannot notify" in caplog.text)
+    with hook:
+        wait_for(lambda: notifier.step() and len(hook.posts) == 3)
+        notifier.close()
+    assert hook.titles == ["Warning", "Closed", "Critical"]
+
+
+def test_an_alarm_goes_ahead_of_a_refused_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr("silowatch.service.notifications._RETRY_S", (0.01, 0.04))
+    with Webhook(refusing="Warning") as hook:
+        bench = Bench(tmp_path, tables=f'[alerts]\nnotify = ["{hook.url}"]')
+        for level in (Level.WARNING, Level.CRITICAL):
+            enqueue(bench.journal, Notice(level, False, str(level).capitalize(), "body"), now_ms())
+        notifier = Notifier(lambda: bench.farm, now_ms)
+        wait_for(lambda: notifier.step() and hook.posts)
+        notifier.close()
+    assert hook.titles == ["Critical"]

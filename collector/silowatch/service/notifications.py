@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from silowatch.farm import Farm
+from silowatch.monitor.alerts import Level
 from silowatch.service.recipients import Recipient, load_recipients
 from silowatch.storage import outbox
 from silowatch.storage.journal import Journal
@@ -18,7 +19,6 @@ from silowatch.times import DAY_MS
 GIVE_UP_AFTER_MS = 7 * DAY_MS
 _REST_S = 0.2
 _RETRY_S = (1.0, 8.0)
-_ATTEMPTS_WHEN_STUCK = 3
 
 _log = logging.getLogger(__name__)
 
@@ -29,25 +29,37 @@ class _Delivery:
 
     done_ids: set[int] = field(default_factory=set)
     sender: threading.Thread | None = None
+    ahead_id: int | None = None
     retry_s: float = 0.0
     due_s: float = 0.0
 
     def send(self, recipient: Recipient, waiting: list[Queued]) -> None:
-        attempts = 1
-        if self.retry_s >= _RETRY_S[1]:
-            # It may be one notice that is refused, and that must not keep back a graver one.
-            attempts, waiting = _ATTEMPTS_WHEN_STUCK, sorted(waiting, key=lambda queued: -queued.notice.level)
-        failures = 0
-        for queued in waiting:
-            if recipient.send(queued.notice):
-                self.done_ids.add(queued.id)
-                _log.info("notified %s: %s", recipient.name, queued.notice.title)
-            elif (failures := failures + 1) == attempts:
-                break
-        if failures and not self.retry_s:
+        wall = [queued for queued in waiting if queued.notice.level != Level.MAINTENANCE]
+        upkeep = [queued for queued in waiting if queued.notice.level == Level.MAINTENANCE]
+        # Each in strict order, or an old "Closed" could be the last word on an alert that is open.
+        wall, upkeep = self._send_in_order(recipient, wall), self._send_in_order(recipient, upkeep)
+        # The first may be refused for good. A later alarm then goes ahead, and comes again in its turn.
+        alarm = next((queued for queued in reversed(wall[1:]) if not queued.notice.closing), None)
+        if (
+            alarm
+            and self.retry_s >= _RETRY_S[1]
+            and alarm.id != self.ahead_id
+            and recipient.send(alarm.notice)
+        ):
+            self.ahead_id = alarm.id
+        if (wall or upkeep) and not self.retry_s:
             _log.warning("cannot notify %s; trying again", recipient.name)
-        self.retry_s = min(max(2 * self.retry_s, _RETRY_S[0]), _RETRY_S[1]) if failures else 0.0
+        self.retry_s = min(max(2 * self.retry_s, _RETRY_S[0]), _RETRY_S[1]) if wall or upkeep else 0.0
         self.due_s = time.monotonic() + self.retry_s
+
+    def _send_in_order(self, recipient: Recipient, waiting: list[Queued]) -> list[Queued]:
+        """Returns those that are left."""
+        for index, queued in enumerate(waiting):
+            if not recipient.send(queued.notice):
+                return waiting[index:]
+            self.done_ids.add(queued.id)
+            _log.info("notified %s: %s", recipient.name, queued.notice.title)
+        return []
 
 
 class Notifier:
