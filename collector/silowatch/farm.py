@@ -17,6 +17,11 @@ Port = Annotated[int, Meta(ge=1, le=65535)]
 Percent = Annotated[float, Meta(gt=0, le=100)]
 
 
+def is_imported(node: str) -> bool:
+    """Whether a node stands for a user's file. No board's name can hold a slash."""
+    return "/" in node
+
+
 class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of farm.toml. A misspelt key is an error, not a default."""
 
@@ -142,8 +147,7 @@ class Ladder(Table, frozen=True, kw_only=True):
 
     @property
     def imported(self) -> bool:
-        """Whether this stands for a file or a dipstick. No board's name can hold a slash."""
-        return "/" in self.node
+        return is_imported(self.node)
 
 
 class LinePoint(Table, frozen=True, kw_only=True):

@@ -20,7 +20,7 @@ from silowatch.errors import InputError
 from silowatch.farm import Farm, InfluxDb
 from silowatch.influx.client import InfluxClient, InfluxError
 from silowatch.pipeline.status import farm_status
-from silowatch.service.collector import Collector
+from silowatch.service.collector import SWITCH_INTERVAL_S, Collector
 from silowatch.simulate.board import runtime_name
 from silowatch.simulate.demo_files import TRUTH_FILE, clear_folder, demo_farm_toml, read_truth, write_truth
 from silowatch.simulate.playing import Boards, write_logbooks
@@ -59,7 +59,7 @@ def _demo(arguments: argparse.Namespace) -> None:
     season = demo_season(arguments.silo, now_ms(), quick=arguments.quick)
     farm = _new_farm(arguments, season)
     write_logbooks(farm, season)
-    sys.setswitchinterval(0.001)  # or the boards would wait for acks while the pipeline computes
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     with Boards(farm, season, arguments.dir / "boards") as boards, Collector(farm) as collector:
         _play(farm, season, boards)
         if farm.influxdb:

@@ -10,10 +10,7 @@ from contextlib import ExitStack
 from silowatch.cli.options import add_config
 from silowatch.config import load_farm
 from silowatch.errors import ServiceError
-from silowatch.service.collector import Collector
-
-# Python hands the interpreter to another thread every 5 ms, and the intake needs it many times for one ack.
-_SWITCH_INTERVAL_S = 0.001
+from silowatch.service.collector import SWITCH_INTERVAL_S, Collector
 
 _log = logging.getLogger(__name__)
 
@@ -26,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
     logging.getLogger("silowatch").setLevel(logging.INFO)
-    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())

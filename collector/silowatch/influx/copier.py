@@ -11,11 +11,10 @@ from silowatch.influx.client import InfluxClient, InfluxError
 from silowatch.influx.events import close_unknown_alerts, copy_events
 from silowatch.influx.lines import Points, delete, field_set, line, where
 from silowatch.influx.revising import revision
-from silowatch.pipeline.analysis import MARGIN_MS, Analysis, analyses
+from silowatch.pipeline.analysis import REVISED_TAIL_MS, Analysis, analyses
 from silowatch.pipeline.converting import Converter
 from silowatch.pipeline.ladders import Watched, configured_ladders, imported_ladders
 from silowatch.storage import copies
-from silowatch.storage.checkpoints import CHECKPOINT_STEP_MS
 from silowatch.storage.copies import Lag
 from silowatch.storage.derived import progress_of
 from silowatch.storage.journal import Journal
@@ -180,7 +179,7 @@ class Copier:
 def _tail(derived: list[Points], from_ms: int) -> tuple[int, list[Points]]:
     """The points that the next analysis is likely to revise."""
     last_ms = max((int(points.t_ms[-1]) for points in derived if len(points.t_ms)), default=from_ms)
-    tail_ms = last_ms - MARGIN_MS - 2 * CHECKPOINT_STEP_MS
+    tail_ms = last_ms - REVISED_TAIL_MS
     if from_ms >= tail_ms:
         return from_ms, derived
     return tail_ms, [points.only(points.t_ms >= tail_ms) for points in derived]

@@ -26,6 +26,8 @@ from silowatch.storage.readings import chunks
 from silowatch.times import LATEST_MS
 
 MARGIN_MS = REACH_MS + SUMMARY_REACH_MS + 2000
+# How far before a ladder's last reading the next analysis can begin, if readings come in order.
+REVISED_TAIL_MS = MARGIN_MS + 2 * CHECKPOINT_STEP_MS
 
 _PASS_FIELDS = [field.name for field in fields(Pass)]
 

@@ -8,7 +8,7 @@ from silowatch.farm import Farm
 from silowatch.pipeline.ladders import Watched
 from silowatch.pipeline.refresher import Refresher
 from silowatch.storage.alerts import open_alerts
-from silowatch.storage.derived import progress_of
+from silowatch.storage.derived import newest_change_id, progress_of
 from silowatch.storage.journal import Journal
 from silowatch.storage.lock import collector_is_running
 
@@ -18,7 +18,7 @@ _WAIT_FOR_COLLECTOR_S = 8.0
 def refresh(farm: Farm, journal: Journal) -> None:
     """Take in all that was in the journal when this was called."""
     refresher = Refresher(farm, journal, live=False)
-    change_id = journal.value("SELECT max(id) FROM changes") or 0
+    change_id = newest_change_id(journal)
     # A running collector has the recent readings at hand, so it is given the first chance.
     deadline = time.monotonic() + _WAIT_FOR_COLLECTOR_S
     while (

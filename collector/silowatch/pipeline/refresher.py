@@ -11,7 +11,7 @@ from silowatch.farm import Farm
 from silowatch.monitor.alerts import Alert
 from silowatch.monitor.latest import Latest, latest_of
 from silowatch.monitor.verdict import State
-from silowatch.pipeline.analysis import MARGIN_MS, Analysis, analyses_from
+from silowatch.pipeline.analysis import MARGIN_MS, REVISED_TAIL_MS, Analysis, analyses_from
 from silowatch.pipeline.ladders import Watched, configured_ladders, imported_ladders
 from silowatch.pipeline.ledger import Ledger
 from silowatch.pipeline.renaming import follow_rename
@@ -100,7 +100,7 @@ class Refresher:
             lag_id = self._store(watched, work)
         if not self._live:
             return
-        window.forget_before(work.settled_ms - MARGIN_MS - 2 * checkpoints.CHECKPOINT_STEP_MS)
+        window.forget_before(work.settled_ms - REVISED_TAIL_MS)
         self._windows[watched.node] = work.after, window
         if lag_id and analysis.from_ms == work.start_ms:
             self.uncopied[watched.node] = (

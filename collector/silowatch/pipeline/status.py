@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from silowatch.farm import Farm
+from silowatch.farm import Farm, is_imported
 from silowatch.monitor.alerts import Level
 from silowatch.monitor.latest import Latest, LatestSensor
 from silowatch.monitor.lines import line_notes
@@ -147,6 +147,8 @@ def farm_status(
             )
             for node, watched in ladders.items()
         ]
-        alerts = [stored for stored in open_alerts(journal) if "/" not in stored.node]
-        unconfigured = {node: one for node, one in records.items() if node not in ladders and "/" not in node}
+        alerts = [stored for stored in open_alerts(journal) if not is_imported(stored.node)]
+        unconfigured = {
+            node: one for node, one in records.items() if node not in ladders and not is_imported(node)
+        }
         return FarmStatus(statuses, alerts, unconfigured, count_set_aside(journal))

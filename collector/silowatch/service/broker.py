@@ -1,6 +1,5 @@
 """The embedded broker, for a farm that names no other."""
 
-import ipaddress
 import json
 import tempfile
 from pathlib import Path
@@ -66,7 +65,7 @@ def _settings(farm: Farm) -> str:
     listen = farm.mqtt.listen or ("0.0.0.0" if password else "127.0.0.1")
     if listen not in ("0.0.0.0", "127.0.0.1"):
         raise InputError(f'{farm.path}: mqtt.listen: expected "127.0.0.1" or "0.0.0.0", got {listen!r}')
-    if not password and not ipaddress.ip_address(listen).is_loopback:
+    if not password and listen != "127.0.0.1":
         raise InputError(
             f"{farm.path}: mqtt.listen: set {secrets.MQTT_PASSWORD} to listen beyond this computer"
         )

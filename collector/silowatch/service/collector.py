@@ -1,6 +1,6 @@
 """The collector: intake, pipeline, InfluxDB copy, notifications and upkeep, each on a thread of its own.
 
-They share nothing but the journal, so none waits for another and each takes up where it left off.
+Each finds its work in the journal, so none waits for another and each takes up where it left off.
 """
 
 import dataclasses
@@ -27,8 +27,14 @@ from silowatch.service.troubles import Vitals
 from silowatch.service.worker import Worker
 from silowatch.storage import settling
 from silowatch.storage.copies import lagging_nodes
+from silowatch.storage.derived import newest_change_id
 from silowatch.storage.journal import Journal
 from silowatch.storage.lock import take_lock
+from silowatch.storage.nodes import board_names
+
+# For `sys.setswitchinterval` in a process that hosts a collector. Python hands the interpreter to another
+# thread every 5 ms, and the intake needs it many times for one ack.
+SWITCH_INTERVAL_S = 0.001
 
 _UPKEEP_EVERY_S = 1.0
 _SETTLE_EVERY_S = 30.0
@@ -95,7 +101,7 @@ class Collector:
 
         with Journal(self.farm.data_dir) as journal:
             refresher = Refresher(self.farm, journal, live=False)
-            change_id = journal.value("SELECT max(id) FROM changes") or 0
+            change_id = newest_change_id(journal)
             wait("pipeline", lambda: not refresher.pending(change_id))
             if self.farm.influxdb:
                 # The first round may find that the database needs everything.
@@ -149,8 +155,7 @@ class Collector:
 
     def _settle(self) -> float:
         journal = self._settling_journal
-        nodes = journal.rows("SELECT node FROM nodes")
-        if sum(settling.settle_due(journal, node, self._clock()) for (node,) in nodes):
+        if sum(settling.settle_due(journal, node, self._clock()) for node in board_names(journal)):
             return 1.0
         settling.release_space(journal)
         return _SETTLE_EVERY_S

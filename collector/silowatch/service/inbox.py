@@ -8,7 +8,7 @@ from silowatch.farm import Farm
 from silowatch.messages import Batch, MalformedMessage, NodeStatus
 from silowatch.storage.intake import append_batches
 from silowatch.storage.journal import Journal
-from silowatch.storage.nodes import note_status
+from silowatch.storage.nodes import board_names, note_status
 from silowatch.storage.set_aside import MAX_KEPT_BYTES, set_aside
 
 MAX_UNCONFIGURED_NODES = 100
@@ -26,8 +26,7 @@ class Inbox:
 
     def configure(self, farm: Farm) -> None:
         self._reserve_bytes, self._configured = farm.site.reserve_mb * 2**20, set(farm.ladders)
-        stored = self._journal.rows("SELECT node FROM nodes WHERE NOT instr(node, '/')")
-        self._unconfigured = {node for (node,) in stored} - self._configured
+        self._unconfigured = set(board_names(self._journal)) - self._configured
 
     def add(self, node: str, leaf: str, payload: bytes) -> None:
         self.count += 1

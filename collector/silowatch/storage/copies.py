@@ -4,6 +4,7 @@ import uuid
 from dataclasses import astuple, dataclass
 
 from silowatch.storage.journal import Journal
+from silowatch.storage.nodes import board_names
 from silowatch.storage.readings import last_reading_ms
 from silowatch.times import DAY_MS, EARLIEST_MS
 
@@ -76,7 +77,7 @@ def deletable_spans(journal: Journal, node: str, from_ms: int, to_ms: int) -> li
 
 
 def spare_since_last_readings(journal: Journal, now_ms: int) -> None:
-    for (node,) in journal.rows("SELECT node FROM nodes WHERE NOT instr(node, '/')"):
+    for node in board_names(journal):
         if last_ms := last_reading_ms(journal, node):
             journal.run("INSERT INTO spared_spans VALUES (?, ?, ?)", node, last_ms + 1, now_ms)
 

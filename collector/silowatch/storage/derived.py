@@ -39,6 +39,10 @@ def oldest_change_ids(journal: Journal) -> dict[str, int]:
     return dict(journal.rows("SELECT node, min(id) FROM changes GROUP BY node"))
 
 
+def newest_change_id(journal: Journal) -> int:
+    return journal.value("SELECT max(id) FROM changes") or 0
+
+
 def changes_of(journal: Journal, node: str) -> Changes:
     last_id, from_ms, news_from_ms, moved = journal.rows(
         "SELECT max(id), min(from_ms), min(iif(cause = 'readings', from_ms, NULL)), max(cause = 'moved')"

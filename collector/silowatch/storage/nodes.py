@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import msgspec
 
+from silowatch.farm import is_imported
 from silowatch.messages import NodeStatus
 from silowatch.storage.journal import Journal
 
@@ -28,6 +29,10 @@ def read_nodes(journal: Journal) -> dict[str, NodeRecord]:
     }
 
 
+def board_names(journal: Journal) -> list[str]:
+    return [node for (node,) in journal.rows("SELECT node FROM nodes") if not is_imported(node)]
+
+
 def imported_channels(journal: Journal) -> dict[str, list[str]]:
     rows = journal.rows("SELECT node, channels FROM nodes WHERE instr(node, '/')")
     return {node: json.loads(channels) for node, channels in rows}
@@ -42,7 +47,7 @@ def note_readings(
         "INSERT INTO nodes (node, channels, readings, heard_ms) VALUES (?1, ?2, ?3, ?4)"
         " ON CONFLICT (node) DO UPDATE SET channels = ?2, readings = readings + ?3,"
         " heard_ms = coalesce(?4, heard_ms)",
-        *(node, json.dumps(known if "/" in node else known[:MAX_LISTED_CHANNELS]), readings, heard_ms),
+        *(node, json.dumps(known if is_imported(node) else known[:MAX_LISTED_CHANNELS]), readings, heard_ms),
     )
 
 

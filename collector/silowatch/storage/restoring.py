@@ -10,6 +10,7 @@ from silowatch.messages import PROTOCOL_VERSION, Batch
 from silowatch.storage import blocks
 from silowatch.storage.backup import open_backup
 from silowatch.storage.copies import spare_since_last_readings
+from silowatch.storage.derived import newest_change_id
 from silowatch.storage.imports import import_series
 from silowatch.storage.intake import append_batches
 from silowatch.storage.journal import FILE_NAME, Journal
@@ -84,7 +85,7 @@ def _complete_boot(
     covers = "SELECT 1 FROM seen WHERE boot_id = ? AND first_seq <= ? AND last_seq >= ?"
     if all(journal.value(covers, own_id, *run) for run in runs):
         return
-    change_id = journal.value("SELECT max(id) FROM changes") or 0
+    change_id = newest_change_id(journal)
     heard_ms = journal.value("SELECT heard_ms FROM nodes WHERE node = ?", node)
     of_boot = ("WHERE node = ? AND boot_id = ?", (node, backup_id))
     for (body,) in backup.execute(f"SELECT body FROM blocks {of_boot[0]}", of_boot[1]):

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from silowatch.storage import blocks
 from silowatch.storage.journal import Journal
+from silowatch.storage.nodes import board_names
 from silowatch.times import DAY_MS, LATEST_MS, MINUTE_MS
 
 BLOCK_READINGS = 100_000
@@ -27,7 +28,7 @@ def settle_due(journal: Journal, node: str, now_ms: int) -> bool:
 
 def settle_all(journal: Journal, budget_s: float = math.inf) -> None:
     deadline = time.monotonic() + budget_s
-    for (node,) in journal.rows("SELECT node FROM nodes"):
+    for node in board_names(journal):
         while time.monotonic() < deadline and _settle(journal, node, LATEST_MS, at_least=1):
             pass
     release_space(journal)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from silowatch.farm import Farm, Sensor
+from silowatch.farm import Farm, Sensor, is_imported
 from silowatch.monitor.logbook import Logbook, Stage
 from silowatch.pipeline.analysis import analyses
 from silowatch.pipeline.converting import Converter
@@ -71,7 +71,7 @@ class SeriesReader:
         if table == "raw":
             boards = {watched.node for watched in self._ladders}
             nodes = sorted(read_nodes(self._journal) if self._selection.whole_farm else boards)
-            readers = {node: partial(self._raw, node) for node in nodes if "/" not in node}
+            readers = {node: partial(self._raw, node) for node in nodes if not is_imported(node)}
         elif table == "juice":
             readers = {one.node: partial(self._juice, one) for one in self._ladders if one.ladder.juice}
         else:
@@ -173,7 +173,7 @@ class SeriesReader:
         return Series(labels, t_ms, values | {"height_m": np.full(len(t_ms), sensor.height_m)}, flags)
 
     def _node_flags(self, node: str, t_ms: Times) -> Bits:
-        always = site_flags(self._farm) | (Flag.IMPORTED if "/" in node else 0)
+        always = site_flags(self._farm) | (Flag.IMPORTED if is_imported(node) else 0)
         flags = np.full(len(t_ms), always, dtype=np.uint32)
         for first_ms, last_ms in estimated_spans(self._journal, node):
             flags[slice(*t_ms.searchsorted((first_ms, last_ms + 1)))] |= np.uint32(Flag.TIME_ESTIMATED)
