@@ -44,17 +44,15 @@ class Copier:
         self._written: dict[str, tuple[int, list[Points]]] = {}  # each node's last points, and their start
         self._buffer: list[bytes] = []  # by series
         self._checked_ms: int | None = None
-        self._marked_ms, self._swept = 0, False
+        self._marked_ms = 0
+        self._events_stamp: tuple[int, int] | None = None
 
     def step(self) -> bool:
         """Copy up to a chunk of each node that lags. Returns whether some have further chunks."""
         try:
             self._check_database()
             self._step_nodes()
-            copy_events(self._farm, self._journal, self.client)
-            if not self._swept:
-                close_unknown_alerts(self._farm, self._journal, self.client, self._clock())
-                self._swept = True
+            self._copy_events()
         except BaseException:
             self._checked_ms = None
             for held in (self._jobs, self._written, self._buffer, self._uncopied):
@@ -92,6 +90,15 @@ class Copier:
             )
             self._marked_ms = now_ms
         self._checked_ms = now_ms
+
+    def _copy_events(self) -> None:
+        """Years of alerts and entries are not worth comparing again while the journal is unchanged."""
+        if (stamp := self._journal.stamp()) == self._events_stamp:
+            return
+        copy_events(self._farm, self._journal, self.client)
+        if self._events_stamp is None:
+            close_unknown_alerts(self._farm, self._journal, self.client, self._clock())
+        self._events_stamp = stamp
 
     def _step_nodes(self) -> None:
         journal = self._journal

@@ -76,6 +76,10 @@ class Journal:
     def run(self, statement: str, *parameters: object) -> sqlite3.Cursor:
         return self.db.execute(statement, parameters)
 
+    def stamp(self) -> tuple[int, int]:
+        """It stays the same for as long as nothing is written, by this connection or another."""
+        return self.value("PRAGMA data_version"), self.db.total_changes
+
     def setting(self, name: str) -> Any:
         return self.value("SELECT value FROM settings WHERE name = ?", name)
 
