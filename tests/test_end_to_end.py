@@ -52,7 +52,8 @@ def rms(errors):
 def test_no_batch_of_any_boot_is_missing(stack):
     with Journal(stack.data_dir) as journal:
         unbroken_runs = journal.rows("SELECT first_seq FROM seen")
-    assert unbroken_runs == [(0,)] * 8  # each board boots for three paces, and after the power cut
+    # Each board boots for three paces, and after the power cut to hand over and to go on.
+    assert unbroken_runs == [(0,)] * 10
 
 
 def test_every_reading_is_there_and_differs_from_the_truth_by_its_noise(stack):

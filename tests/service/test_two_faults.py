@@ -97,7 +97,7 @@ def test_a_restart_gives_no_all_clear_for_what_it_has_not_had_time_to_see(tmp_pa
 
 
 @pytest.mark.parametrize("simulated", [False, True])
-def test_boots_that_overlap_are_twins_unless_their_time_is_simulated(tmp_path, simulated):
+def test_boots_that_overlap_are_twins_on_a_simulated_farm_too(tmp_path, simulated):
     bench = Bench(tmp_path)
     bench.config.write_text(
         bench.config.read_text().replace("[site]", f"[site]\nsimulated = {json.dumps(simulated)}")
@@ -105,7 +105,7 @@ def test_boots_that_overlap_are_twins_unless_their_time_is_simulated(tmp_path, s
     farm, maintenance = load_farm(bench.config), Maintenance(bench.journal, T0_MS, print)
     for minutes in range(10):
         maintenance.check(farm, Vitals(twins=frozenset({"north-1"})), T0_MS + minutes * MINUTE_MS)
-    assert bench.levels("twins") == ([] if simulated else [("maintenance", True)])
+    assert bench.levels("twins") == [("maintenance", True)]
 
 
 def test_readings_that_a_backup_held_unjudged_do_not_pass_for_fresh_ones(cli, tmp_path):

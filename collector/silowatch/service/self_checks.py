@@ -75,10 +75,8 @@ class CollectorTroubles:
         broken = any(not node for _, node in troubles)
         if vitals.rival:
             troubles["rival", ""] = advised("trouble.rival")
-        # A simulated feed that is started again goes back in time, so its boots can overlap.
-        if not farm.site.simulated:
-            for node in vitals.twins & farm.ladders.keys():
-                troubles["twins", node] = advised("trouble.twins", node=node)
+        for node in vitals.twins & farm.ladders.keys():
+            troubles["twins", node] = advised("trouble.twins", node=node)
         for name, reason in vitals.reach.failing.items():
             troubles["recipient", name] = advised("trouble.recipient", name=name, problem=reason)
         # Until something has reached it, as a restart proves nothing.

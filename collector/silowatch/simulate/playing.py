@@ -43,13 +43,11 @@ def log_between(farm: Farm, season: Season, from_ms: int, to_ms: int) -> None:
 
 
 class Boards:
-    """The season's boards. They keep their flash in `folder`, and skip what the farm's journal holds."""
+    """The season's boards. They keep their flash in `folder`, and go on after what was played before."""
 
     def __init__(self, farm: Farm, season: Season, folder: Path) -> None:
         self._farm, self._season, self._folder = farm, season, folder
         self._boards: list[SimulatedBoard] = []
-        with Journal(farm.data_dir) as journal:
-            self._played_ms = {one.node: last_reading_ms(journal, one.node) or 0 for one in season.ladders}
         self._signals = {}
         for ladder in season.ladders:
             t_s = knots_s(ladder.silo, (season.end_ms + _LIVE_MS) / 1000)
@@ -86,9 +84,29 @@ class Boards:
         return self._season.covered_ms + 10 * MINUTE_MS
 
     def _play(self, from_ms: int, until_ms: int, quiet_step_s: int, show: Callable[[int], None]) -> None:
+        if not self._boards and any((self._folder / node).exists() for node in self._signals):
+            self._hand_over(from_ms, show)
         self._boot(from_ms, quiet_step_s)
         for board in self._boards:
             board.play(until_ms)
+        self._wait(show)
+        show(until_ms)
+
+    def _hand_over(self, from_ms: int, show: Callable[[int], None]) -> None:
+        """Get all that an earlier run made into the journal, or its time would be played twice.
+
+        Some may lie on flash, and some wait for a busy collector. The ack of a newer batch follows both.
+        """
+        self._boot(from_ms, _BOARD_STEP_S)
+        for board in self._boards:
+            board.play(board.now_ms + SECOND_MS)  # too short for the collector to see a second board
+        self._wait(show)
+        for board in self._boards:
+            board.stop()  # which ends the batch in hand
+            board.start()
+        self._wait(show)
+
+    def _wait(self, show: Callable[[int], None]) -> None:
         acked, acked_s = 0, time.monotonic()
         while not self.check():
             show(min(board.now_ms for board in self._boards))
@@ -100,7 +118,6 @@ class Boards:
                     f"for {_STALLED_S} s; is `silowatch run` running?"
                 )
             time.sleep(0.05)
-        show(until_ms)
 
     def _boot(self, start_ms: int, quiet_step_s: int) -> None:
         for board in self._boards:
@@ -110,6 +127,8 @@ class Boards:
             address = socket.gethostbyname(farm.mqtt.host or "127.0.0.1")
         except OSError:
             raise ServiceError(f"cannot find the broker {farm.mqtt.host}") from None
+        with Journal(farm.data_dir) as journal:
+            played_ms = {node: last_reading_ms(journal, node) or 0 for node in self._signals}
         for seed, (node, signals) in enumerate(self._signals.items()):
             board = SimulatedBoard(
                 self._folder / node,
@@ -117,7 +136,7 @@ class Boards:
                 node=node,
                 port=farm.mqtt.port,
                 signals=signals,
-                start_ms=max(start_ms, self._played_ms[node]) + _REBOOT_MS,
+                start_ms=max(start_ms, played_ms[node]) + _REBOOT_MS,
                 seed=seed,
                 quiet_step_s=quiet_step_s,
                 password=secrets.node_password(farm.path, node),
