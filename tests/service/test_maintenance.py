@@ -7,7 +7,7 @@ from silowatch.config import load_farm
 from silowatch.messages import NodeStatus
 from silowatch.service.collector import Collector
 from silowatch.service.maintenance import Maintenance
-from silowatch.service.self_checks import Vitals
+from silowatch.service.self_checks import Vitals, ladder_troubles
 from silowatch.storage.alerts import open_alerts
 from silowatch.storage.journal import Journal
 from silowatch.storage.nodes import note_status
@@ -34,6 +34,15 @@ def test_a_silent_alert_outlives_a_restart_and_closes_only_when_the_ladder_is_he
     bench.receive(bench.sender.message(50, p1=1.0), received_ms=T0_MS + 14 * MINUTE_MS)
     check(bench, restarted, 15)
     assert bench.levels("silent") == [("maintenance", False)]
+
+
+@pytest.mark.parametrize(("deaf_min", "due_min"), [(-5, 10), (5, 15)])
+def test_one_ladders_silence_counts_from_when_it_could_last_have_been_heard(bench, deaf_min, due_min):
+    bench.receive(bench.sender.message(50, p1=1.0), received_ms=T0_MS)
+    known = bench.farm.alerts, bench.farm.ladders["north-1"][1], bench.status().record, {}
+    deaf_ms, due_ms = T0_MS + deaf_min * MINUTE_MS, T0_MS + due_min * MINUTE_MS
+    assert not ladder_troubles(*known, deaf_ms, due_ms)
+    assert f"silent for {due_min} min" in ladder_troubles(*known, deaf_ms, due_ms + 1)["silent", "north-1"]
 
 
 def test_a_lost_broker_is_one_alert_and_not_one_for_each_ladder(bench):

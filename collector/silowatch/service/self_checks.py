@@ -7,7 +7,7 @@ from silowatch.farm import Alerts, Farm, Ladder
 from silowatch.language import advised
 from silowatch.notify.delivery import Reach
 from silowatch.pipeline.status import LadderStatus
-from silowatch.service.patience import patience_with
+from silowatch.service.patience import Patience, patience_with
 from silowatch.storage.alerts import StoredAlert
 from silowatch.storage.nodes import NodeRecord
 from silowatch.times import DAY_MS, MINUTE_MS, duration_words
@@ -129,11 +129,18 @@ def ladder_troubles(
     """Of one ladder, by its record alone. The collector finds silence by `Silences`, which sees them all."""
     node, troubles = ladder.node, Troubles()
     heard_ms, silence = record.heard_ms or 0, stored.get(("silent", node))
-    overdue = now_ms - max(heard_ms, deaf_ms) > limits.silent_min * MINUTE_MS
+    limit_ms = limits.silent_min * MINUTE_MS
+    overdue = Patience(limit_ms, limit_ms).overdue_ms(heard_ms, deaf_ms, now_ms) > 0
     if overdue or (silence and heard_ms < silence.alert.opened_ms):
-        key = "trouble.silent" if heard_ms else "trouble.unheard"
-        troubles["silent", node] = advised(key, node=node, duration=duration_words(now_ms - heard_ms))
+        troubles["silent", node] = silence_words(node, heard_ms, now_ms)
     return troubles | board_troubles(limits, ladder, record, stored)
+
+
+def silence_words(node: str, heard_ms: int, now_ms: int) -> str:
+    """`heard_ms` is 0 for a ladder that has never reported."""
+    if not heard_ms:
+        return advised("trouble.unheard", node=node)
+    return advised("trouble.silent", node=node, duration=duration_words(now_ms - heard_ms))
 
 
 def board_troubles(

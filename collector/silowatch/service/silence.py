@@ -8,7 +8,7 @@ from silowatch.language import advised
 from silowatch.pipeline.status import LadderStatus
 from silowatch.service.anchors import Anchors
 from silowatch.service.patience import ladder_patience, patience_with
-from silowatch.service.self_checks import Key, Troubles
+from silowatch.service.self_checks import Key, Troubles, silence_words
 from silowatch.service.source_silence import Causes, SourceSilences
 from silowatch.storage.alerts import StoredAlert
 from silowatch.times import HOUR_MS, duration_words
@@ -88,14 +88,14 @@ class Silences:
             life.unjudged_since_ms = now_ms
         life.heard_ms, life.reading_ms = heard_ms, ladder.reading_ms or life.reading_ms
         if not heard_ms:
-            return 0, advised("trouble.unheard", node=node)
+            return 0, silence_words(node, 0, now_ms)
         heard_ms = self._anchors(("heard", node), heard_ms)
         if (
             life.unjudged_since_ms
             and (since_ms := self._anchors(("unjudged", node), life.unjudged_since_ms)) < heard_ms
         ):
             return since_ms, advised("trouble.stalled", node=node, duration=duration_words(now_ms - since_ms))
-        return heard_ms, advised("trouble.silent", node=node, duration=duration_words(now_ms - heard_ms))
+        return heard_ms, silence_words(node, heard_ms, now_ms)
 
 
 class Flapping:
