@@ -1,5 +1,8 @@
 """Keys and values: what they say, and that they can be stored."""
 
+import copy
+import json
+import pickle
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -7,8 +10,11 @@ import msgspec
 import numpy as np
 import pytest
 
+from silowatch.farm import Silo
 from silowatch.language import Phrase, join, render, tr
 from silowatch.monitor.alerts import Alert, Level
+from silowatch.monitor.lines import line_words
+from silowatch.monitor.logbook import Entry, Stage
 from silowatch.times import DAY_MS, duration_words
 
 OPEN = Alert(kind="sensor", level=Level.MAINTENANCE, opened_ms=0, raised_ms=0, message="")
@@ -32,6 +38,23 @@ def test_a_phrase_comes_back_from_storage_as_it_was(codec, value):
     text = tr("entry.note", value=value)
     back = codec.decode(codec.encode(text.phrases), type=tuple[Phrase, ...])
     assert (back, hash(back), render(back)) == (text.phrases, hash(text.phrases), text)
+
+
+@pytest.mark.parametrize(
+    ("words", "plain"),
+    [
+        (duration_words(3 * DAY_MS), "3 days"),
+        (line_words(Silo(name="north", wall_height_m=4.0), Stage.FILLING), "filling line"),
+        (str(Entry(1, 0, "fill-height", 2.0)), "Fill height 2 m"),
+    ],
+)
+def test_words_serve_a_program_that_expects_a_plain_string(words, plain):
+    for use in (msgspec.json.encode, msgspec.msgpack.encode, json.dumps, str, repr, "{:>20}".format):
+        assert use(words) == use(plain)
+    assert msgspec.to_builtins({"words": words}) == {"words": plain}
+    assert words in {plain}
+    for same in (pickle.loads(pickle.dumps(words)), copy.deepcopy(words)):
+        assert (same, render(same, "sv")) == (plain, render(words, "sv"))
 
 
 @pytest.mark.parametrize("text", ["{value}", "{0.__class__} {", "%s %(value)s", "<b>&amp;", "x" * 10_000])

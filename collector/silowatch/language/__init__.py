@@ -6,6 +6,7 @@ import math
 import string
 from collections.abc import Iterable
 from datetime import datetime
+from enum import StrEnum
 from functools import cache
 from importlib import resources
 
@@ -28,10 +29,20 @@ class Phrase(Struct, frozen=True):
     values: tuple[tuple[str, "str | int | float | _Time | tuple[Phrase, ...]"], ...] = ()
 
 
-class Text(str):
-    """English that can be rendered in any language. What a string operation makes of it no longer can."""
+class Text(StrEnum):
+    """English that can be rendered in any language. What a string operation makes of it no longer can.
 
+    It is an enum with no members, since msgspec encodes no other subclass of str, and programs take
+    it for a plain one.
+    """
+
+    _value_: str
     phrases: tuple[Phrase, ...]
+
+    __hash__, __repr__ = str.__hash__, str.__repr__
+
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
+        return join, (self.phrases,)
 
 
 def tr(key: str, /, **values: str | float | datetime) -> Text:
@@ -42,8 +53,9 @@ def tr(key: str, /, **values: str | float | datetime) -> Text:
 def join(sentences: Iterable[Text | Phrase]) -> Text:
     """Raises KeyError if the catalogue lacks a key, or asks for a value that is not there."""
     phrases = tuple(p for one in sentences for p in (one.phrases if isinstance(one, Text) else [one]))
-    text = Text(render(phrases))
-    text.phrases = phrases
+    english = render(phrases)
+    text = str.__new__(Text, english)
+    text._value_, text.phrases = english, phrases
     return text
 
 
