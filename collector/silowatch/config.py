@@ -258,9 +258,7 @@ def _ladder_mistakes(silo: Silo, ladder: Ladder) -> Mistakes:
         for name, unit in probe.calibration.file_units:
             if unit != kind.unit:
                 yield f"{key}.calibration", f'expected unit = "{kind.unit}", but {name} is in {unit}'
-        if not isinstance(probe, Sensor):
-            continue
-        if probe.height_m > silo.wall_height_m:
+        if isinstance(probe, Sensor) and probe.height_m > silo.wall_height_m:
             yield (
                 f"{key}.height_m",
                 f"expected at most the wall's {silo.wall_height_m} m, got {probe.height_m}",

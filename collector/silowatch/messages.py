@@ -1,7 +1,7 @@
 """The MQTT messages between ladders and the collector. docs/protocol.md describes them."""
 
 import json
-from typing import Annotated, Any
+from typing import Annotated, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -18,6 +18,7 @@ Name = Annotated[str, Meta(min_length=1, max_length=64, pattern=r"\A[^\x00-\x1f\
 _Line = Annotated[str, Meta(max_length=200, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
 Count = Annotated[int, Meta(ge=0, le=2**50)]
 Raw = Annotated[float, Meta(ge=-1e15, le=1e15)]
+_Message = TypeVar("_Message", bound=Struct)
 
 
 class MalformedMessage(ValueError):
@@ -115,21 +116,19 @@ def decode_batch(payload: bytes) -> Batch:
 
 def decode_status(payload: bytes) -> NodeStatus:
     _check_size(payload, MAX_STATUS_BYTES)
-    status: NodeStatus = _decode_leniently(payload, NodeStatus)
-    return status
+    return _decode_leniently(payload, NodeStatus)
 
 
 def decode_progress(payload: bytes) -> UpdateProgress:
     _check_size(payload, MAX_STATUS_BYTES)
-    progress: UpdateProgress = _decode_leniently(payload, UpdateProgress)
-    return progress
+    return _decode_leniently(payload, UpdateProgress)
 
 
 def identify(payload: bytes) -> BatchId | None:
     """The identity of a malformed batch of our own version, if it has one."""
     try:
         _check_size(payload, MAX_MESSAGE_BYTES)
-        identity: BatchId = _decode_leniently(payload, BatchId)
+        identity = _decode_leniently(payload, BatchId)
     except MalformedMessage:
         return None
     return identity if identity.v == PROTOCOL_VERSION else None
@@ -146,7 +145,7 @@ def _check_size(payload: bytes, limit_bytes: int) -> None:
         raise MalformedMessage(f"more than {MAX_CONTAINERS} lists and objects")
 
 
-def _decode_leniently(payload: bytes, kind: type[Struct]) -> Any:
+def _decode_leniently(payload: bytes, kind: type[_Message]) -> _Message:
     """Python's own json writes a failed reading as NaN. That is not JSON, but its meaning is plain."""
     try:
         document = json.loads(payload, parse_constant=lambda _: None)

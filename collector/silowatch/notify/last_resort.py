@@ -17,7 +17,7 @@ from silowatch.notify.courier import Courier
 from silowatch.notify.policy import Parcel
 from silowatch.notify.recipients import Recipient, load_recipients
 from silowatch.pipeline import notices
-from silowatch.storage.memo import Memo, read_memo, save_memo
+from silowatch.storage.memo import read_memo, save_memo
 from silowatch.storage.outbox import Notice, Queued
 from silowatch.times import DAY_MS, MINUTE_MS
 
@@ -30,40 +30,34 @@ class LastResort:
     def __init__(self, farm: Callable[[], Farm], clock: Callable[[], int] = times.now_ms) -> None:
         self._current_farm, self._clock, self._steady = farm, clock, times.steady_clock(clock)
         self._lock = threading.Lock()
-        self._memo = read_memo(farm().path, farm().data_dir)
+        self.memo = read_memo(farm().path, farm().data_dir)
         # The memo's times are taken over once, and then go by the steady clock.
-        self._told_ms = {
-            key: self._steady() - abs(clock() - t_ms) for key, t_ms in self._memo.told_ms.items()
-        }
+        self._told_ms = {key: self._steady() - abs(clock() - t_ms) for key, t_ms in self.memo.told_ms.items()}
         self._recipients: tuple[Farm | None, list[Recipient]] = (None, [])
         self._couriers: dict[str, Courier] = defaultdict(lambda: Courier(self._steady))
         self._ids, self._sending = count(1), dict[str, Parcel]()
         self._closing: Notice | None = None
 
-    @property
-    def memo(self) -> Memo:
-        return self._memo
-
     def remember(self, **changes: object) -> None:
         with self._lock:
-            if (memo := replace(self._memo, **changes)) != self._memo:
+            if (memo := replace(self.memo, **changes)) != self.memo:
                 farm = self._current_farm()
-                self._memo = save_memo(farm.path, farm.data_dir, memo)
+                self.memo = save_memo(farm.path, farm.data_dir, memo)
 
     def fail(self, notice: Notice) -> None:
         """The first cause stands until `recover`, unless it gives way to one of another kind."""
-        outage = self._memo.outage
+        outage = self.memo.outage
         if not outage or notice.about.kind not in (outage.about.kind, "collector"):
             self._closing = None
             self.remember(outage=notice)
 
     def recover(self) -> None:
-        if outage := self._memo.outage:
+        if outage := self.memo.outage:
             self._closing = notices.recovered_notice(self._current_farm(), outage)
             self.remember(outage=None)
 
     def step(self) -> None:
-        if not (self._memo.outage or self._closing):
+        if not (self.memo.outage or self._closing):
             return
         if self._recipients[0] is not (farm := self._current_farm()):
             self._recipients = farm, load_recipients(farm, leniently=True)
@@ -71,8 +65,8 @@ class LastResort:
             if not (courier := self._couriers[recipient.digest]).busy:
                 courier.offer(recipient, self._due(farm, recipient, courier))
         wall_ms = self._clock() - self._steady()
-        if self._told_ms.keys() != self._memo.told_ms.keys() or any(
-            abs(wall_ms + t_ms - self._memo.told_ms[key]) > MINUTE_MS / 60
+        if self._told_ms.keys() != self.memo.told_ms.keys() or any(
+            abs(wall_ms + t_ms - self.memo.told_ms[key]) > MINUTE_MS / 60
             for key, t_ms in self._told_ms.items()
         ):
             self.remember(told_ms={key: wall_ms + t_ms for key, t_ms in self._told_ms.items()})
@@ -92,9 +86,9 @@ class LastResort:
             if self._sending.pop(key).notice.closing:
                 self._told_ms = {key: t_ms for key, t_ms in self._told_ms.items() if not key.startswith(own)}
         schedule: Sequence[tuple[Notice, float]] = []
-        if outage := self._memo.outage:
+        if outage := self.memo.outage:
             # Nobody can acknowledge now, so those who are told later are told at once.
-            criticals = [one for one in self._memo.criticals if recipient.wants(one)]
+            criticals = [one for one in self.memo.criticals if recipient.wants(one)]
             schedule = [(one, farm.alerts.repeat_min * MINUTE_MS) for one in criticals]
             schedule += [(outage, DAY_MS)] * (not recipient.after_ms or bool(criticals))
         elif self._closing and any(key.startswith(own) for key in self._told_ms):

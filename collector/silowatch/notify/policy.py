@@ -42,12 +42,11 @@ def awaits(recipient: Recipient, queued: Queued, situation: Situation) -> bool:
     # The first release kept one digest for all of a URL's targets.
     if {recipient.digest, recipient.digest.partition("/")[0]} & queued.delivered_to:
         return False
-    told = (notice.alert_id, recipient.digest) in situation.told
-    if told and notice.closing:
+    if notice.closing and (notice.alert_id, recipient.digest) in situation.told:
         return True
     if notice.about.kind in _FOR_EVERYONE:
         return not recipient.after_ms or (situation.nobody_first and not notice.closing)
-    if recipient.after_ms and not told:
+    if _is_delayed(recipient, notice, situation):
         return recipient.wants(notice) and not notice.closing and notice.alert_id in situation.unheeded
     return recipient.wants(notice)
 

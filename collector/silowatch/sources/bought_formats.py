@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from silowatch.farm import Source
 from silowatch.messages import MAX_CONTAINERS, MalformedMessage
+from silowatch.times import to_ms
 
 MAX_PAYLOAD_BYTES = 64 * 1024
 
@@ -157,7 +158,7 @@ def _time_ms(stamp: object) -> int | None:
         return round(stamp if stamp >= _FIRST_UNIX_MS else stamp * 1000)
     with suppress(ValueError, OverflowError):
         if isinstance(stamp, str) and (time := datetime.fromisoformat(stamp)).tzinfo:
-            return int(time.replace(microsecond=0).timestamp()) * 1000 + time.microsecond // 1000
+            return to_ms(time, UTC)
     return None
 
 

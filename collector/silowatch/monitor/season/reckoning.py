@@ -179,7 +179,7 @@ class Season(Struct, array_like=True):
 
     def _hear(self, sight: Sight, sensed: Bounds, top_m: float, setting: Setting) -> None:
         t_ms, logged_m, finder = sight.t_ms, sight.logged_m, self.rangefinder
-        self.doubts = (*self.doubts, *self.claims.doubt(sensed, setting.crop))[-_MAX_DOUBTS:]
+        self._doubt(*self.claims.doubt(sensed, setting.crop))
         feeding_out = any(one.covered and one.free for one in self.burials)
         if sight.recent and logged_m < top_m - ROUGH_M:
             self._doubt(Doubt(t_ms, "fill-height", logged_m, "loaded", top_m))
@@ -205,8 +205,8 @@ class Season(Struct, array_like=True):
         """The highest that silage can have been, if this is its height now."""
         return round(surface_m / (1 - _MOST_SETTLING * _progress(t_ms - self.begun_ms - DAY_MS, _FAST_MS)), 2)
 
-    def _doubt(self, doubt: Doubt) -> None:
-        self.doubts = (*self.doubts, doubt)[-_MAX_DOUBTS:]
+    def _doubt(self, *doubts: Doubt) -> None:
+        self.doubts = (*self.doubts, *doubts)[-_MAX_DOUBTS:]
 
     def _extent(self, t_ms: int, sensed: Bounds, top_m: float, setting: Setting) -> Extent:
         work, crop, grown_kpa = self.work, setting.crop, self.growth.most_kpa

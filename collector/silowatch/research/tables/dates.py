@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
 from silowatch.research.tables.cells import CLOCK, MONTHS, match_moment, quoted, tidy
+from silowatch.research.tables.numbers import Floats
 from silowatch.research.tables.table import Column, Table
 from silowatch.times import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
-
-Floats = NDArray[np.float64]
 
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = date(1970, 1, 1)

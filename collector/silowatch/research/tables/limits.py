@@ -9,6 +9,7 @@ MAX_WORKBOOK_CELLS = 3_000_000  # fewer, since a sheet is held whole while it is
 MAX_RECORD_CELLS = 2_000_000  # of XML and JSON, which are held whole too
 MAX_COLUMNS = 500
 MAX_LINE_CHARACTERS = 100_000
+MAX_NESTING = 64  # of XML, and so of a workbook
 
 
 def check_limit(amount: int, limit: int, what: str) -> None:

@@ -14,8 +14,6 @@ from silowatch.research.tables import limits
 from silowatch.research.tables.cells import cell_text, is_value, quoted
 from silowatch.research.tables.delimited import Row
 
-_MAX_NESTING = 64
-
 
 @dataclass(slots=True)
 class _Element:
@@ -51,7 +49,7 @@ def _parse_xml(text: str) -> list[_Element]:
     elements, path, parser = list[_Element](), [_Element("", 0)], expat.ParserCreate()
 
     def start(tag: str, _: object) -> None:
-        limits.check_limit(len(path), _MAX_NESTING, "levels of nesting")
+        limits.check_limit(len(path), limits.MAX_NESTING, "levels of nesting")
         elements.append(_Element(tag.rpartition(":")[2], parser.CurrentLineNumber))
         path[-1].children.append(elements[-1])
         path.append(elements[-1])

@@ -17,7 +17,6 @@ from silowatch.research.tables.delimited import Row, trimmed
 _DAMAGED = "not a readable xlsx workbook; save it again as xlsx or CSV"
 _CHUNK_BYTES = 2**20
 _MAX_PARTS = 1000
-_MAX_NESTING = 64
 _LIKELY_PACKING = 100  # sheets pack about 10 to 1; a part of over a megabyte that beats this is a bomb
 
 
@@ -122,7 +121,7 @@ class _Survey:
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
         self.open.append(tag)
-        limits.check_limit(len(self.open), _MAX_NESTING, "levels of nesting")
+        limits.check_limit(len(self.open), limits.MAX_NESTING, "levels of nesting")
         if tag == "row":
             self.row, self.column = int(attributes.get("r", self.row + 1)), 0
         elif tag == "c":

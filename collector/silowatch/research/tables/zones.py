@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from silowatch.research.tables.cells import quoted, tidy
 from silowatch.research.tables.dates import offset_ms
+from silowatch.research.tables.numbers import Floats
 from silowatch.research.tables.preamble import UTC_OFFSET, Statement
 from silowatch.research.tables.table import Column, Table
 from silowatch.research.tables.units import TIME_WORDS, words_of
 from silowatch.times import DAY_MS, HOUR_MS, MINUTE_MS
-
-Floats = NDArray[np.float64]
 
 _STEP_MS = 15 * MINUTE_MS  # clocks change on a quarter of an hour
 _ZONE_HEADINGS = ({"timezone"}, {"time", "zone"}, {"tz"}, {"tz", "cd"}, {"utc", "offset"})
