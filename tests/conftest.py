@@ -27,6 +27,13 @@ def influxdb(tmp_path):
         yield server
 
 
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """An InfluxDB that a module's tests share."""
+    with InfluxDB(tmp_path_factory.mktemp("influxdb")) as running:
+        yield running
+
+
 @dataclass
 class Outcome:
     code: int

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support.servers import InfluxDB, find_program
+from support.servers import find_program
 from tests.dashboards.stack import SOUND_KPA, Stack
 from tests.dashboards.viewer import FOLDER
 
@@ -52,12 +52,6 @@ def display(node_modules):
             return json.loads(process.stdout.readline())
 
         yield ask
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with InfluxDB(tmp_path_factory.mktemp("influxdb")) as started:
-        yield started
 
 
 @pytest.fixture

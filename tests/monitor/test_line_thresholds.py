@@ -18,6 +18,7 @@ from support.scenes import (
     Reading,
     S,
     at,
+    column,
     full,
     log,
     outcomes,
@@ -34,10 +35,6 @@ def latest(verdict):
 
 def passes(*times_ms):
     return [one for t_ms in times_ms for one in at(t_ms, p1=Peak(10))]
-
-
-def column(t_ms, p1=0, p2=0, p3=0, p4=0):
-    return at(t_ms, p1=p1, p2=p2, p3=p3, p4=p4)
 
 
 EMPTY = log(-1, "stage", "empty")

@@ -16,6 +16,7 @@ from support.scenes import (
     Reading,
     alerts,
     at,
+    column,
     full,
     log,
     outcomes,
@@ -28,10 +29,6 @@ WITH_TILT = replace(LADDER, tilt=TiltProbe(channel="tilt", calibration=AS_IT_IS,
 TILTED = setting(ladder=WITH_TILT)
 RANGED = setting(ladder=replace(LADDER, surface=Probe(channel="range", calibration=AS_IT_IS)))
 MIDNIGHT = 16 * H  # the first after the scene's start
-
-
-def column(t_ms, p1=0, p2=0, p3=0, p4=0):
-    return at(t_ms, p1=p1, p2=p2, p3=p3, p4=p4)
 
 
 def crept(kpa, a_day=0.0, days=5, channels=("p2",), before_kpa=19.99):

@@ -12,7 +12,7 @@ from silowatch.pipeline.refresher import Refresher
 from silowatch.storage import copies, import_records, imports, readings
 from silowatch.storage.imports import import_series
 from support.farms import MINUTE_MS, T0_MS, Bench, CollectorProcess, influxdb_table, mqtt_table
-from support.servers import InfluxDB, wait_for
+from support.servers import wait_for
 
 MEASUREMENTS = (*READING_MEASUREMENTS, *DERIVED_MEASUREMENTS, "alert")
 
@@ -42,12 +42,6 @@ def add(run, bench):
         return outcome.err
 
     return add_hour
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with InfluxDB(tmp_path_factory.mktemp("influxdb")) as influxdb:
-        yield influxdb
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from silowatch.influx.copier import copy_all
 from silowatch.secrets import INFLUXDB_TOKEN
 from silowatch.times import now_ms
 from support.farms import Bench, influxdb_table
-from support.influxdb_proxy import ANSWERS, InfluxDBProxy, post
-from support.servers import INFLUXD2, InfluxDB
+from support.influxdb_proxy import ANSWERS, post
+from support.servers import INFLUXD2
 
 needs_influxdb2 = pytest.mark.skipif(not INFLUXD2, reason="NOT TESTED: SILOWATCH_TEST_INFLUXD2 is not set")
 # The rights of the token, the bucket, and a statement or a line.
@@ -27,18 +27,6 @@ REQUESTS = {
     "write to no bucket": ("write", "missing", "a v=1"),
     "write without the right": ("read", "silowatch", "a v=1"),
 }
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with InfluxDB(tmp_path_factory.mktemp("influxdb")) as running:
-        yield running
-
-
-@pytest.fixture
-def proxy(server):
-    with InfluxDBProxy(server) as running:
-        yield running
 
 
 @pytest.fixture

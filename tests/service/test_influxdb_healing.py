@@ -21,8 +21,8 @@ from silowatch.storage.logbook import remove_entry
 from silowatch.times import now_ms
 from silowatch.web.server import serve_page
 from support.farms import MINUTE_MS, T0_MS, Bench, Sender, influxdb_table, ladder_toml
-from support.influxdb_proxy import ANSWERS, InfluxDBProxy, statement_error
-from support.servers import InfluxDB, free_port, wait_for
+from support.influxdb_proxy import ANSWERS, statement_error
+from support.servers import free_port, wait_for
 
 _NUMBERS = itertools.count()
 NO_DELETE = statement_error("This feature is not implemented: DELETE")  # InfluxDB 3, by its source
@@ -61,18 +61,6 @@ class Running:
         line = f"design_line WHERE point = '00' AND time > {self.bench.sender.t_ms - 30 * MINUTE_MS}ms"
         wanted = {"total_kpa": "reading", "level": "alert", "text": "logbook"}
         return self.values("design_kpa", line)[-1:], *itertools.starmap(self.values, wanted.items())
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with InfluxDB(tmp_path_factory.mktemp("influxdb")) as running:
-        yield running
-
-
-@pytest.fixture
-def proxy(server):
-    with InfluxDBProxy(server) as running:
-        yield running
 
 
 @pytest.fixture

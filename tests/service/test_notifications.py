@@ -20,6 +20,7 @@ from support.farms import (
     BUNKER,
     HOUR_MS,
     MINUTE_MS,
+    NOTIFY,
     T0_MS,
     Bench,
     CollectorProcess,
@@ -27,23 +28,11 @@ from support.farms import (
     ladder_toml,
     mqtt_table,
     pulse_kpa,
+    queued,
     write_farm,
 )  # fmt: skip
 from support.peers import Publisher, Webhook
 from support.servers import wait_for
-
-NOTIFY = '[alerts]\nnotify = ["json://127.0.0.1:9/never-called"]\n'
-
-
-@pytest.fixture
-def bench(tmp_path):
-    bench = Bench(tmp_path, tables=NOTIFY)
-    bench.log("fill-height", 4.0)
-    return bench
-
-
-def queued(bench):
-    return [one.notice.title.partition(":")[0] for one in read_outbox(bench.journal)]
 
 
 def outbox_is_empty(config):
@@ -230,16 +219,19 @@ def test_a_url_that_apprise_does_not_know_is_refused_by_its_key(cli, tmp_path):
     assert "s3cret" not in outcome.err
 
 
-def test_a_notice_that_is_refused_does_not_keep_back_a_later_one(tmp_path, monkeypatch):
+@pytest.mark.parametrize("refused", [Level.MAINTENANCE, Level.WARNING])
+def test_a_notice_that_is_refused_does_not_keep_back_a_later_alarm(tmp_path, monkeypatch, refused):
     monkeypatch.setattr("silowatch.notify.courier._RETRY_S", (0.01, 0.04))
-    with Webhook(refusing="Maintenance") as hook:
+    with Webhook(refusing=str(refused).capitalize()) as hook:
         bench = Bench(tmp_path, tables=f'[alerts]\nnotify = ["{hook.url}"]')
-        for level in (Level.MAINTENANCE, Level.CRITICAL):
+        for level in (refused, Level.CRITICAL):
             enqueue(bench.journal, Notice(level, False, str(level).capitalize(), "body"), now_ms())
         notifier = Notifier(lambda: bench.farm, now_ms)
         wait_for(lambda: notifier.step() and hook.posts)
         notifier.close()
-    assert (hook.titles, queued(bench)) == (["Critical"], ["Maintenance"])
+    assert hook.titles == ["Critical"]
+    # An alarm that went ahead of a warning comes again in its turn.
+    assert queued(bench) == (["Maintenance"] if refused == Level.MAINTENANCE else ["Warning", "Critical"])
 
 
 def test_a_silo_keeps_its_logbook_its_imports_and_its_alert_through_a_new_name(cli, bench):
@@ -269,15 +261,3 @@ def test_notices_keep_their_order_through_a_long_outage(tmp_path, monkeypatch, c
         wait_for(lambda: notifier.step() and len(hook.posts) == 3)
         notifier.close()
     assert hook.titles == ["Warning", "Closed", "Critical"]
-
-
-def test_an_alarm_goes_ahead_of_a_refused_warning(tmp_path, monkeypatch):
-    monkeypatch.setattr("silowatch.notify.courier._RETRY_S", (0.01, 0.04))
-    with Webhook(refusing="Warning") as hook:
-        bench = Bench(tmp_path, tables=f'[alerts]\nnotify = ["{hook.url}"]')
-        for level in (Level.WARNING, Level.CRITICAL):
-            enqueue(bench.journal, Notice(level, False, str(level).capitalize(), "body"), now_ms())
-        notifier = Notifier(lambda: bench.farm, now_ms)
-        wait_for(lambda: notifier.step() and hook.posts)
-        notifier.close()
-    assert hook.titles == ["Critical"]

@@ -18,22 +18,14 @@ from silowatch.storage.alerts import acknowledge, open_alerts
 from silowatch.storage.nodes import note_readings
 from silowatch.storage.outbox import Notice, enqueue, read_outbox
 from silowatch.times import now_ms
-from support.farms import DAY_MS, HOUR_MS, MINUTE_MS, T0_MS, Bench, ladder_toml, pulse_kpa
+from support.farms import DAY_MS, HOUR_MS, MINUTE_MS, T0_MS, Bench, ladder_toml, pulse_kpa, queued
 from support.field import CRITICAL, SAFE, Service
 
-NOTIFY = '[alerts]\nnotify = ["json://127.0.0.1:9/never-called"]\n'
 LINE_KPA = 17.75  # at p2
 
 
-@pytest.fixture
-def bench(tmp_path):
-    bench = Bench(tmp_path, tables=NOTIFY)
-    bench.log("fill-height", 4.0)
-    return bench
-
-
 def taken(bench):
-    titles = [one.notice.title.partition(":")[0] for one in read_outbox(bench.journal)]
+    titles = queued(bench)
     bench.journal.run("DELETE FROM outbox")
     return titles
 

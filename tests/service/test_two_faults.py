@@ -21,11 +21,9 @@ from silowatch.storage.journal import Journal
 from silowatch.storage.memo import forget_memo
 from silowatch.storage.outbox import read_outbox
 from silowatch.times import now_ms
-from support.farms import DAY_MS, MINUTE_MS, T0_MS, Bench, Sender, ladder_toml, write_farm
+from support.farms import DAY_MS, MINUTE_MS, NOTIFY, T0_MS, Bench, Sender, ladder_toml, write_farm
 from support.peers import Webhook
 from support.servers import wait_for
-
-NOTIFY = '[alerts]\nnotify = ["json://127.0.0.1:9/never-sent"]'
 
 
 def last_heard_at_t0(folder, kpa, **settings):

@@ -13,10 +13,9 @@ from silowatch.config import load_farm
 from silowatch.influx.client import InfluxClient
 from silowatch.storage.journal import FORMAT_VERSION, Journal
 from silowatch.storage.outbox import read_outbox
-from support.farms import Bench, Sender, influxdb_table, write_farm
+from support.farms import NOTIFY, Bench, Sender, influxdb_table, write_farm
 
 SAMPLES = Path(__file__).parents[1] / "samples"
-NOTIFY = '[alerts]\nnotify = ["json://127.0.0.1:9/never-called"]\n'
 
 
 def sample(name):

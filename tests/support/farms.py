@@ -14,6 +14,7 @@ from silowatch.storage.alerts import read_alerts
 from silowatch.storage.intake import append_batches
 from silowatch.storage.journal import Journal
 from silowatch.storage.logbook import add_entry
+from silowatch.storage.outbox import read_outbox
 from silowatch.times import now_ms
 from support.servers import Server
 
@@ -21,6 +22,7 @@ T0_MS = 1_749_715_200_000  # 2025-06-12T08:00Z
 MINUTE_MS, HOUR_MS, DAY_MS = 60_000, 3_600_000, 86_400_000
 HEIGHTS_M = {"p1": 0.05, "p2": 1.05, "p3": 2.05, "p4": 3.05}
 BUNKER = 'name = "north"\nwall_height_m = 4.0\nmachine_tonnes = 11.0\n'
+NOTIFY = '[alerts]\nnotify = ["json://127.0.0.1:9/never-called"]\n'
 _CALIBRATION = "calibration = { gain = 0.001, offset = 0.0 }"
 
 
@@ -128,6 +130,11 @@ class Bench:
 
     def status(self, at_ms=None):
         return farm_status(self.farm, self.journal, at_ms or self.sender.t_ms).ladders[0]
+
+
+def queued(bench):
+    """The first word of each waiting notice's title."""
+    return [one.notice.title.partition(":")[0] for one in read_outbox(bench.journal)]
 
 
 class CollectorProcess(Server):

@@ -59,6 +59,10 @@ def at(t_ms, **channels):
     return [(T0_MS + t_ms, name, what) for name, what in channels.items()]
 
 
+def column(t_ms, p1=0, p2=0, p3=0, p4=0):
+    return at(t_ms, p1=p1, p2=p2, p3=p3, p4=p4)
+
+
 def log(t_ms, kind, value):
     return [(T0_MS + t_ms, "log", (kind, value))]
 
