@@ -83,3 +83,9 @@ def test_an_entry_that_the_sensors_contradict_is_stored_and_questioned(cli, tmp_
     assert "north-1: The entry “Fill height 0.4 m” is not used: the sensor at 3.05 m bears a load" in slip.err
     assert "not used" not in right.err
     assert len(cli("log", "north", "list", "--format", "csv", "--config", bench.config).csv()) == 2
+
+
+def test_the_status_table_shows_a_bare_sensors_noise_as_nothing(bench, run):
+    bench.hold(10, p2=0.002)
+    assert run("status", "--format", "json").json()[1]["static_kpa"] == pytest.approx(0.002)
+    assert " 0.002 " not in run("status").out and " 0.00 " in run("status").out

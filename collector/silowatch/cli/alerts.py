@@ -52,7 +52,9 @@ def _acknowledge(arguments: argparse.Namespace) -> int:
 def _test(arguments: argparse.Namespace) -> int:
     farm = load_farm(arguments.config)
     if not (recipients := load_recipients(farm)):
-        raise InputError(f"{arguments.config}: alerts.notify: missing; expected a list of Apprise URLs")
+        raise InputError(
+            f"{arguments.config}: alerts.notify: missing; name a recipient there, as in docs/notifications.md"
+        )
     title, body = tr("title.test", site=farm.site.name), tr("notice.test")
     notice, failed = (
         Notice(Level.OK, True, title, body, about=About(lines=(title.phrases, body.phrases))),

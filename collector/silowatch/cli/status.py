@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterator
 
 from silowatch.cli.farms import open_farm
-from silowatch.cli.options import add_config, add_output
+from silowatch.cli.options import add_config, add_output, chosen_format
 from silowatch.cli.output import print_rows, say
 from silowatch.farm import Farm
 from silowatch.language import tr
@@ -41,7 +41,9 @@ def _status(arguments: argparse.Namespace) -> None:
             print_rows(arguments, ("time", "node", "reason", "payload"), rows)
             return
         status = farm_status(farm, journal, now_ms(), running=collector_is_running(farm.data_dir))
-        print_rows(arguments, _COLUMNS, _rows(farm, status))
+        sensors = _rows(farm, status)
+        is_table = chosen_format(arguments) == "table"
+        print_rows(arguments, _COLUMNS, map(_rounded, sensors) if is_table else sensors)
         for remark in _remarks(farm, journal, status):
             say(remark, farm.site.language)
 
@@ -80,6 +82,11 @@ def _rows(farm: Farm, status: FarmStatus) -> Iterator[dict[str, object]]:
             time = record.heard_ms and iso(record.heard_ms, farm.zone)
             row = {"node": node, "channel": channel, "state": "not configured", "time": time}
             yield row | {"firmware": record.status and record.status.firmware}
+
+
+def _rounded(row: dict[str, object]) -> dict[str, object]:
+    """A table keeps three digits of a small number, and a bare sensor's noise would show as 8.3e-05."""
+    return {name: round(cell, 2) if isinstance(cell, float) else cell for name, cell in row.items()}
 
 
 def _remarks(farm: Farm, journal: Journal, status: FarmStatus) -> Iterator[str]:

@@ -132,5 +132,5 @@ def _check_probes(ladder: LadderStatus) -> Iterator[Finding]:
             yield check.failure("It has no recent reading", fix)
         else:
             yield check.ok(
-                "It is sound" if value is None else f"It is sound, and reads {value:.2f} {kind.unit}"
+                "It is sound" if value is None else f"It is sound, and reads {value:z.2f} {kind.unit}"
             )
