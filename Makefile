@@ -10,7 +10,7 @@ DOCKER ?= docker
 DEMO_FARM := demo-farm
 FARM := $(if $(filter-out 0,$(DEMO)),$(DEMO_FARM),.)
 
-.PHONY: dashboards demo up down docker-ready test lint bench lock
+.PHONY: dashboards reference demo up down docker-ready test lint bench lock
 
 demo: $(VENV)/.base ## Play a simulated season. With no terminal to take a Ctrl-C, it ends by itself
 	@$(BIN)/silowatch demo $$([ -t 0 ] || echo --once) $(ARGS)
@@ -48,6 +48,9 @@ bench: $(VENV)/.dev ## About two hours; BENCHMARKS=throughput runs one
 
 dashboards: $(VENV)/.dev ## Generate Grafana's files anew
 	$(BIN)/python -m dashboards
+
+reference: $(VENV)/.dev ## Generate docs/commands.md and docs/api.md anew
+	$(BIN)/python -m docs.reference
 
 lock: ## Needs uv
 	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \

@@ -26,7 +26,7 @@ def read(
     end: str | date | None = None,
     every: str | None = None,
 ) -> pd.DataFrame:
-    """One of the tables "raw", "pressure", "static", "passes", "juice", "alerts" and "logbook".
+    """A table of `silowatch export` but "all", as a DataFrame. The whole of it is held in memory.
 
     `start` and `end` are ISO 8601 text, datetimes or dates; without an offset they are the farm's time. A
     date stands for that whole day, while a time given as `end` is not included. `every`, such as "10min" or

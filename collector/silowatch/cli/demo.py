@@ -45,8 +45,8 @@ _CATCH_UP_S = 600
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--once", action="store_true", help="exit at the season's end, and serve no status page")
-    add("--silo", choices=("bunker", "tower"), default="bunker", help="default: bunker")
-    add("--quick", action="store_true", help="a week with few passes, for three months")
+    add("--silo", choices=("bunker", "tower"), default="bunker", help="the kind to simulate; default: bunker")
+    add("--quick", action="store_true", help="a week for three months, with one pass to a layer")
     add("--influx", metavar="URL", help="also fill this InfluxDB")
     add("--database", default="silowatch", metavar="NAME", help="its database or bucket; default: silowatch")
     add("--dir", type=Path, default=Path("silowatch-demo"), help="for its files; default: silowatch-demo")

@@ -44,10 +44,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     reading = parser.add_argument_group("reading the record", "Needed only where it leaves something open.")
     reading.add_argument("--date-order", choices=ORDERS, help="of dates such as 01/02/2026")
-    reading.add_argument("--decimal", choices=("point", "comma"), help="for numbers such as 1,234")
+    reading.add_argument(
+        "--decimal", choices=("point", "comma"), help="the decimal mark, for numbers such as 1,234"
+    )
     add_columns(reading)
     reading.add_argument("--sheet", metavar="NAME", help="of a workbook")
-    reading.add_argument("--skip-bad-rows", action="store_true", help="go on without them")
+    reading.add_argument(
+        "--skip-bad-rows", action="store_true", help="report bad rows and go on without them"
+    )
 
     assumed = parser.add_argument_group("assumptions", "The 1989 paper does not give these.")
     assumed.add_argument(
