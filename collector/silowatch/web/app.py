@@ -1,4 +1,4 @@
-"""The page's routes. docs/page.md lists them."""
+"""The page's routes. docs/web.md lists them."""
 
 import logging
 import sqlite3
