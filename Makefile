@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 # Libraries are compiled as they are first used, and must not be compiled again at each start.
 unexport PYTHONDONTWRITEBYTECODE
-BENCHMARKS ?= throughput live filling_view history faults alarms seasons influxdb separation calibration tables \
+BENCHMARKS ?= throughput live writes filling_view history faults alarms seasons influxdb separation calibration tables \
 	firmware_timing firmware_heap firmware_stalls firmware_spool design_consolidation design_validation
 DOCKER ?= docker
 DEMO_FARM := demo-farm
@@ -42,7 +42,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
 
-bench: $(VENV)/.dev ## About two hours; BENCHMARKS=throughput runs one
+bench: $(VENV)/.dev ## About three hours; BENCHMARKS=throughput runs one, and TELEGRAF=path adds Telegraf
 	@sh tests/install-servers.sh
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit 1; done
 

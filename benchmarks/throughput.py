@@ -1,63 +1,66 @@
-"""Readings for each CPU second: the collector beside a plain script, on the same backlog and servers."""
+"""Readings for each CPU second: the collector beside its rivals, on the same backlog and servers."""
 
+import argparse
 import statistics
-import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.load import CHANNELS, RATE_HZ, cpu_s, filling_counts, node_names, one_second, write_large_farm
+from benchmarks import load
+from benchmarks.rivals import add_telegraf_option, rivals
 from silowatch.times import MINUTE_MS, now_ms
 from support.farms import CollectorProcess, influxdb_table, mqtt_table
 from support.peers import Publisher
-from support.servers import InfluxDB, Mosquitto, wait_for
+from support.servers import InfluxDB, Mosquitto, Server, wait_for
 
-LADDERS, READINGS, ROUNDS = 50, 400_000, 3
+LADDERS, READINGS, ROUNDS = 50, 400_000, 5
 
 
-def _rate(process: CollectorProcess, broker: Mosquitto, influxdb: InfluxDB, database: str) -> float:
-    """From the first message until InfluxDB holds every reading. Starting up is left out for both."""
-    counts, start_ms = filling_counts(), now_ms() - 5 * MINUTE_MS
-    seconds = READINGS // (LADDERS * len(CHANNELS) * RATE_HZ)
+def _rate(process: Server, broker: Mosquitto, influxdb: InfluxDB, database: str) -> float:
+    """From the first message until InfluxDB holds every reading. Starting up is left out for all."""
+    counts, start_ms = load.filling_counts(), now_ms() - 5 * MINUTE_MS
+    seconds = READINGS // (LADDERS * len(load.CHANNELS) * load.RATE_HZ)
 
     def all_arrived() -> bool:
         time.sleep(0.3)
-        rows = influxdb.rows(database, "SELECT count(total_kpa) FROM reading")
-        return bool(rows) and rows[0]["count"] == READINGS
+        return load.stored_readings(influxdb, database) == READINGS
 
     with process, Publisher(broker.port) as publisher:
         time.sleep(3)
-        before_s = cpu_s(process.pid)
+        before_s = load.cpu_s(process.pid)
         for seq in range(seconds):
-            for ladder, node in enumerate(node_names(LADDERS)):
-                publisher.publish(one_second(counts, ladder, seq, start_ms), node)
+            for ladder, node in enumerate(load.node_names(LADDERS)):
+                payload = load.one_second(counts, ladder, seq, start_ms)
+                if database.endswith("lines"):
+                    publisher.client.publish(load.LINES_TOPIC, load.as_lines(payload, node))
+                else:
+                    publisher.publish(payload, node)
         wait_for(all_arrived, 300, "every reading to reach InfluxDB")
-        return READINGS / (cpu_s(process.pid) - before_s)
+        return READINGS / (load.cpu_s(process.pid) - before_s)
 
 
 def main() -> None:
-    ratios = []
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_telegraf_option(parser)
+    telegraf = parser.parse_args().telegraf
+    rates: dict[str, list[float]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with Mosquitto(folder / "mosquitto") as broker, InfluxDB(folder / "influxdb") as influxdb:
+        folder, settings = Path(name), "allow_anonymous true\nmax_queued_messages 10000"
+        with Mosquitto(folder / "mosquitto", settings) as broker, InfluxDB(folder / "influxdb") as influxdb:
             for number in range(ROUNDS):
-                ours, theirs = f"collector{number}", f"script{number}"
-                config = write_large_farm(
-                    folder / ours, LADDERS, mqtt_table(broker) + influxdb_table(influxdb, ours)
-                )
-                collector, script = CollectorProcess(config), CollectorProcess(config)
-                script.command = [sys.executable, str(Path(__file__).with_name("baseline_script.py"))]
-                script.command += [str(broker.port), influxdb.url, theirs]
-                influxdb.create(theirs)
-                script_rate, rate = (
-                    _rate(script, broker, influxdb, theirs),
-                    _rate(collector, broker, influxdb, ours),
-                )
-                ratios.append(rate / script_rate)
-                print(
-                    f"readings per CPU second: script {script_rate:,.0f}, collector {rate:,.0f}", flush=True
-                )
-    print(f"collector over script: {statistics.median(ratios):.1f} (median; at least 2)")
+                ours = f"round{number}"
+                for rival in rivals(folder / ours, broker, influxdb, telegraf):
+                    rates[rival.name].append(_rate(rival, broker, influxdb, rival.database))
+                tables = mqtt_table(broker) + influxdb_table(influxdb, ours)
+                collector = CollectorProcess(load.write_large_farm(folder / ours, LADDERS, tables))
+                rates["the collector"].append(_rate(collector, broker, influxdb, ours))
+                print("; ".join(f"{name} {each[-1]:,.0f}" for name, each in rates.items()), flush=True)
+    print("readings for each CPU second, and times the script's (the collector's target is 3):")
+    for name, each in rates.items():
+        ratios = [rate / script for rate, script in zip(each, rates["the script"], strict=True)]
+        spread = f"{min(ratios):.1f}-{max(ratios):.1f}"
+        print(f"  {name}: {statistics.median(each):,.0f}, {statistics.median(ratios):.1f} ({spread})")
 
 
 if __name__ == "__main__":

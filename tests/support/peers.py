@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from paho.mqtt.client import Client
@@ -54,6 +55,7 @@ class Webhook:
     def __init__(self, refusing=None):
         self._refusing = refusing  # a title
         self.port, self.posts, self._server = free_port(), [], None
+        self.times_s = []  # of the posts
         self.url = f"json://127.0.0.1:{self.port}/hook"
 
     @property
@@ -61,12 +63,13 @@ class Webhook:
         return [post["title"] for post in self.posts]
 
     def start(self):
-        posts, refusing = self.posts, self._refusing
+        posts, times_s, refusing = self.posts, self.times_s, self._refusing
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 post = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
                 if post["title"] != refusing:
+                    times_s.append(time.time())
                     posts.append(post)
                 self.send_response(400 if post["title"] == refusing else 200)
                 self.send_header("Content-Length", "0")
