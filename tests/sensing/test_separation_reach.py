@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from silowatch.sensing.abreast import separate_each, summarise_each
 from silowatch.sensing.seconds import SUMMARY_REACH_MS, Seconds, summarise
 from silowatch.sensing.separation import REACH_MS, separate_seconds
 
@@ -83,6 +84,21 @@ def test_any_signal_gives_finite_results_and_ordered_passes(signal):
         assert found.start_ms <= found.t_ms < found.end_ms
         assert 0.5 <= found.dynamic_kpa < np.inf
     assert all(earlier.t_ms < later.t_ms for earlier, later in pairwise(separation.passes))
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(st.tuples(signals(), st.integers(1, 2400)), min_size=2, max_size=4), st.sampled_from([0.2, 0.5])
+)
+def test_sensors_taken_abreast_come_out_as_each_alone(drawn, min_pass_kpa):
+    series = [(t_ms[:count], kpa[:count]) for (t_ms, kpa), count in drawn]
+    assert list(map(rows, summarise_each(series))) == [rows(summarise(*one)) for one in series]
+    tables = [summarise(*signal).between(0, signal[0][0] + 1000 * count) for signal, count in drawn]
+    for table, together in zip(tables, separate_each(tables, min_pass_kpa=min_pass_kpa), strict=True):
+        alone = separate_seconds(table, min_pass_kpa=min_pass_kpa)
+        assert together.passes == alone.passes
+        assert together.t_ms.tolist() == alone.t_ms.tolist()
+        assert together.static_kpa.tolist() == alone.static_kpa.tolist()
 
 
 def test_joining_nothing_gives_no_rows():

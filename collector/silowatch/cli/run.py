@@ -1,6 +1,7 @@
 """`silowatch run`."""
 
 import argparse
+import gc
 import logging
 import signal
 import sys
@@ -16,6 +17,7 @@ from silowatch.service.collector import SWITCH_INTERVAL_S, Collector
 from silowatch.storage.lock import CollectorRunning
 
 _WATCHDOG_EVERY_S = 0.5
+_OBJECTS_PER_COLLECTION = 20_000  # more than a commit's batches, which are freed without one
 
 _log = logging.getLogger(__name__)
 
@@ -40,6 +42,8 @@ def _run(arguments: argparse.Namespace) -> None:
             if not isinstance(error, CollectorRunning):  # then the walls are watched
                 tell_of_failed_start(arguments.config, str(error) or type(error).__name__)
             raise
+        gc.freeze()  # what has been loaded by now stays, and need not be searched for garbage
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         notify_systemd("READY=1")
         while not stopping.wait(_WATCHDOG_EVERY_S):
             if collector.is_sound:

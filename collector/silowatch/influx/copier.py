@@ -4,7 +4,7 @@ After an outage the copy goes on from where it stood. A request that the server 
 its part of the copy is owed, and tried again at growing intervals, while new points are still written.
 """
 
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Generator, MutableMapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -21,6 +21,7 @@ from silowatch.influx.revising import revision
 from silowatch.pipeline.analysis import REVISED_TAIL_MS, Analysis, analyses, earlier_analyses
 from silowatch.pipeline.converting import Converter
 from silowatch.pipeline.ladders import Watched, configured_ladders, imported_ladders
+from silowatch.sensing.samples import Readings
 from silowatch.storage import copies
 from silowatch.storage.copies import Lag
 from silowatch.storage.derived import progress_of
@@ -52,7 +53,7 @@ class _Job:
     lag: Lag
     sound: bool  # nothing has been left out
     retry: bool = False
-    chunks: Iterator[Lag] = field(init=False)
+    chunks: Generator[Lag, None, None] = field(init=False)
     left: Lag = field(init=False)  # once the chunk in the buffer has been written
 
 
@@ -237,6 +238,7 @@ class Copier:
         # All that a retry would go on to write has been offered before.
         if finished := job.left.from_ms >= LATEST_MS or (job.retry and not job.sound):
             del self._jobs[node]
+            job.chunks.close()  # it refers back to the job, and would keep its analysis in memory
         if job.sound and finished:
             copies.clear_lag(self._journal, job.left)
             self._debts.pop(node, None)
@@ -246,7 +248,7 @@ class Copier:
             copies.merge_lags(self._journal, node, job.lag.id)
             self._debts[node].offered_id = job.lag.id
 
-    def _copy(self, watched: Watched, job: _Job) -> Iterator[Lag]:
+    def _copy(self, watched: Watched, job: _Job) -> Generator[Lag, None, None]:
         """Put each chunk in the buffer, and give the lag that is left once that has been written."""
         journal, node, lag = self._journal, watched.node, job.lag
         held_ms = copies.copied_span(journal, node)
@@ -269,8 +271,7 @@ class Copier:
             if lag.purge:
                 self._clear(job, history.READING_MEASUREMENTS, held_ms, readings_from_ms, to_ms)
             if readings_from_ms < to_ms:
-                converter = Converter(stay.ladder, read_logbook(journal, stay.silo.name), stay.until_ms)
-                readings = converter.read(journal, readings_from_ms, to_ms)
+                readings = _readings(journal, analysis, readings_from_ms)
                 changed = [*changed, *history.reading_points(tags, stay, readings)]
             if ends_ms := [
                 t_ms for points in changed if len(points.t_ms) for t_ms in points.t_ms[[0, -1]].tolist()
@@ -313,6 +314,14 @@ class Copier:
                 self.client.delete(measurement, tags, *span_ms)
             except InfluxRefusal as refusal:
                 self._fall_short(job, refusal)
+
+
+def _readings(journal: Journal, analysis: Analysis, from_ms: int) -> dict[str, Readings]:
+    if analysis.converted and analysis.converted[0] <= from_ms:
+        return {name: one.between(from_ms, analysis.to_ms) for name, one in analysis.converted[1].items()}
+    stay = analysis.watched
+    converter = Converter(stay.ladder, read_logbook(journal, stay.silo.name), stay.until_ms)
+    return converter.read(journal, from_ms, analysis.to_ms)
 
 
 def _tail(derived: list[Points], from_ms: int) -> tuple[int, list[Points]]:

@@ -1,6 +1,7 @@
 """A ladder's history as points: its readings, and what an analysis makes of them."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,7 @@ _PASS_FIELDS = (
     "depth_m",
     "limit_kpa",
 )
+_pass_fields = attrgetter(*_PASS_FIELDS)
 _KPA_DECIMALS = 2  # finer than any sensor, and coarse enough that few points change when a level is revised
 
 
@@ -133,7 +135,7 @@ def _pass_points(tags: Tags, analysis: Analysis, channel: str) -> Points:
     passes = [
         one for one in analysis.passes if one.channel == channel and (one.complete or one.t_ms < final_ms)
     ]
-    values = np.array([[getattr(one, name) for one in passes] for name in _PASS_FIELDS], dtype=np.float64)
+    values = np.array(list(map(_pass_fields, passes)), dtype=np.float64).reshape(-1, len(_PASS_FIELDS)).T
     t_ms = np.array([one.t_ms for one in passes], dtype=np.int64)
     return Points("pass", tags, t_ms, _PASS_FIELDS, values.round(3))
 

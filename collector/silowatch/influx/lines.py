@@ -16,6 +16,7 @@ _DECIMALS = 4
 _SINGLE, _DOUBLE = "'", '"'
 # InfluxDB counts nanoseconds in 64 bits, which reach from 1677 to 2262.
 _FURTHEST_MS = 9_000_000_000_000
+_MARKS = np.arange(255, 191, -1, dtype=np.uint8)  # no number has these, and the series' name goes in last
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Points:
             values[row] = column
         return cls(measurement, tags, t_ms, tuple(fields), values.round(_DECIMALS, out=values))
 
-    def only(self, which: NDArray[np.bool_] | slice) -> Self:
+    def only(self, which: NDArray[np.bool_] | NDArray[np.intp] | slice) -> Self:
         return type(self)(self.measurement, self.tags, self.t_ms[which], self.names, self.values[:, which])
 
     def lines(self) -> bytes:
@@ -51,16 +52,21 @@ class Points:
     def _lines(self, rows: Iterable[int]) -> bytes:
         if not (count := len(self.t_ms)):
             return b""
-        # Whole columns are turned to text at once by the JSON encoder, and then dealt into place.
-        columns: list[list[bytes]] = []
-        for row in rows:
-            lead = "," if columns else f"{series_key(self.measurement, self.tags)} "
-            columns += [[f"{lead}{self.names[row]}=".encode()] * count, _texts(self.values[row])]
-        columns += [[b" "] * count, _texts(self.t_ms), [b"\n"] * count]
-        parts = [b""] * (count * len(columns))
-        for index, column in enumerate(columns):
-            parts[index :: len(columns)] = column
-        return b"".join(parts)
+        names, columns = zip(*((self.names[row], self.values[row]) for row in rows), strict=True)
+        start, width = f"{series_key(self.measurement, self.tags)} {names[0]}=".encode(), len(names) + 1
+        numbers: list[float] = [0.0] * (count * width)
+        for index, column in enumerate((*columns, self.t_ms)):
+            numbers[index::width] = column.tolist()
+        # The JSON encoder writes all the numbers at once. Each comma is then marked with its place in the
+        # line, and each mark replaced by what belongs there.
+        text = np.frombuffer(msgspec.json.encode(numbers), dtype=np.uint8)[1:].copy()
+        text[-1] = ord(",")
+        text[(text == ord(",")).nonzero()[0].reshape(count, width)] = _MARKS[:width]
+        lines = text[:-1].tobytes()
+        between = (*(f",{name}=".encode() for name in names[1:]), b" ", b"\n" + start)
+        for mark, words in zip(_MARKS[:width].tolist(), between, strict=True):
+            lines = lines.replace(bytes([mark]), words)
+        return b"".join((start, lines, b"\n"))
 
 
 @lru_cache(maxsize=8192)
@@ -94,7 +100,3 @@ def delete(measurement: str, tags: Iterable[tuple[str, str]], from_ms: int, to_m
 def _quoted(text: str, mark: str) -> str:
     plain = "".join(letter if letter.isprintable() else " " for letter in text)
     return mark + plain.replace("\\", "\\\\").replace(mark, "\\" + mark) + mark
-
-
-def _texts(numbers: NDArray[np.float64] | NDArray[np.int64]) -> list[bytes]:
-    return msgspec.json.encode(numbers.tolist())[1:-1].split(b",")

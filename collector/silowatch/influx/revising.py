@@ -10,15 +10,18 @@ def revision(old: Points, new: Points, from_ms: int) -> tuple[int | None, Points
 
     Writing a point again overwrites its fields, but removes neither a field nor a point.
     """
-    old = old.only(slice(old.t_ms.searchsorted(from_ms), None))
-    count = len(old.t_ms)
-    if not count:
+    first = int(old.t_ms.searchsorted(from_ms))
+    old_ms = old.t_ms[first:]
+    if not len(old_ms):
         return None, new
-    shared = min(count, len(new.t_ms))
-    was, now = old.values[:, :shared], new.values[:, :shared]
-    was_there, is_there = was == was, now == now
-    broken = (old.t_ms[:shared] != new.t_ms[:shared]) | (was_there & ~is_there).any(axis=0)
-    intact = int(broken.argmax()) if broken.any() else shared
-    changed = np.ones(len(new.t_ms), dtype=np.bool_)
-    changed[:intact] = ((was != now) & is_there).any(axis=0)[:intact]
-    return (int(old.t_ms[intact]) if intact < count else None), new.only(changed)
+    shared = min(len(old_ms), len(new.t_ms))
+    was, now = old.values[:, first : first + shared], new.values[:, :shared]
+    broken, differs = old_ms[:shared] != new.t_ms[:shared], was != now
+    if np.count_nonzero(lacking := np.isnan(now)):
+        broken |= (lacking & ~np.isnan(was)).any(axis=0)
+        differs &= ~lacking
+    intact = int(broken.argmax()) if np.count_nonzero(broken) else shared
+    changed = np.concatenate(
+        (np.logical_or.reduce(differs)[:intact].nonzero()[0], np.arange(intact, len(new.t_ms)))
+    )
+    return (int(old_ms[intact]) if intact < len(old_ms) else None), new.only(changed)

@@ -37,7 +37,8 @@ class Ticks:
 
 
 def align(probes: Sequence[Measured], other_ms: NDArray[np.int64]) -> Ticks:
-    peaks_ms = np.array([one.t_ms for probe in probes for one in probe.passes], dtype=np.int64)
+    passes = [(row, one) for row, probe in enumerate(probes) for one in probe.passes]
+    peaks_ms = np.array([one.t_ms for _, one in passes], dtype=np.int64)
     t_ms = np.sort(np.concatenate([other_ms, peaks_ms, *(probe.samples.t_ms for probe in probes)]))
     t_ms = t_ms[np.diff(t_ms, prepend=t_ms[:1] - 1) > 0]
     shape = (len(probes), len(t_ms))
@@ -50,8 +51,8 @@ def align(probes: Sequence[Measured], other_ms: NDArray[np.int64]) -> Ticks:
         fresh[row, at], varied[row, at], condition[row, at] = True, samples.varied, samples.condition
         raw[row, at], value[row, at], level[row, at] = samples.raw, samples.value, probe.level
         clipped[row, at] = samples.clipped
-        for one in probe.passes:
-            tick = t_ms.searchsorted(one.t_ms)
-            pass_kpa[row, tick] = one.total_kpa
-            pass_ended[tick] |= one.complete
+    if passes:
+        rows, ticks = [row for row, _ in passes], t_ms.searchsorted(peaks_ms)
+        pass_kpa[rows, ticks] = [one.total_kpa for _, one in passes]
+        pass_ended[ticks[[one.complete for _, one in passes]]] = True
     return Ticks(t_ms, fresh, raw, value, level, condition, varied, clipped, pass_kpa, pass_ended)

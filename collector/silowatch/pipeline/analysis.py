@@ -6,7 +6,8 @@ checkpoints. So any span can be worked out again from the checkpoint before it, 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from silowatch.monitor.verdict import State, Verdict, judge
 from silowatch.monitor.wall import Wall
 from silowatch.pipeline.ladders import Watched, earlier_stays
 from silowatch.pipeline.window import Digest, Window
+from silowatch.sensing.abreast import separate_each
 from silowatch.sensing.conversion import Floats, Times
+from silowatch.sensing.samples import Readings
 from silowatch.sensing.seconds import SUMMARY_REACH_MS
-from silowatch.sensing.separation import DEFAULT_MIN_PASS_KPA, REACH_MS, Pass, separate_seconds
+from silowatch.sensing.separation import DEFAULT_MIN_PASS_KPA, REACH_MS, Separation
 from silowatch.storage.checkpoints import CHECKPOINT_STEP_MS, checkpoint_before
 from silowatch.storage.horizon import horizon_ms
 from silowatch.storage.journal import Journal
@@ -31,7 +34,8 @@ MARGIN_MS = REACH_MS + SUMMARY_REACH_MS + 2000
 # How far before a ladder's last reading the next analysis can begin, if readings come in order.
 REVISED_TAIL_MS = MARGIN_MS + 2 * CHECKPOINT_STEP_MS
 
-_PASS_FIELDS = [field.name for field in fields(Pass)]
+_MOST_KEPT_READINGS = 20_000
+_pass_figures = attrgetter(*JudgedPass._fields[2:-3])
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class Analysis:
     separated: dict[str, Separated]
     passes: list[JudgedPass]
     verdict: Verdict
+    # The readings that it converted, which are all from a time on. Earlier ones were at hand as digests.
+    converted: tuple[int, dict[str, Readings]] | None = None
 
 
 def analyses(journal: Journal, watched: Watched, from_ms: int, to_ms: int = LATEST_MS) -> Iterator[Analysis]:
@@ -93,27 +99,36 @@ def _analyse(
     """A reading's stages, from top to bottom. Only the first reads the journal, and none calls another."""
     silo, ladder, limits, converter = watched.silo, watched.ladder, watched.limits, window.converter
     unread_ms = window.slide_to(span_ms[0] - MARGIN_MS, span_ms[1] + MARGIN_MS)
+    until_ms = horizon_ms(journal, watched.node)
 
-    counts = converter.fetch(journal, unread_ms[0], min(unread_ms[1], horizon_ms(journal, watched.node)))
+    counts = converter.fetch(journal, unread_ms[0], min(unread_ms[1], until_ms))
     readings = {one.probe.channel: converter.convert(one) for one in counts}
     digests = window.take_in(readings)
-    split = {channel: _separate(digest, span_ms, watched) for channel, digest in digests.items()}
+    split = _separate(digests, span_ms, limits.min_pass_kpa or DEFAULT_MIN_PASS_KPA)
     measured = [one for one, _ in split.values()]
     verdict = judge(state, measured, span_ms, silo=silo, ladder=ladder, logbook=window.logbook, limits=limits)
     passes = _judged_passes(watched, measured, verdict.wall)
 
     separated = {channel: series for channel, (_, series) in split.items() if series}
-    return Analysis(watched, *span_ms, separated, passes, verdict)
+    worth_keeping = until_ms >= LATEST_MS and sum(len(one.t_ms) for one in counts) <= _MOST_KEPT_READINGS
+    converted = (unread_ms[0], readings) if worth_keeping else None
+    return Analysis(watched, *span_ms, separated, passes, verdict, converted)
 
 
 def _separate(
-    digest: Digest, span_ms: tuple[int, int], watched: Watched
+    digests: dict[str, Digest], span_ms: tuple[int, int], min_pass_kpa: float
+) -> dict[str, tuple[Measured, Separated | None]]:
+    tables = {channel: one.seconds for channel, one in digests.items() if one.seconds is not None}
+    found = dict(zip(tables, separate_each(list(tables.values()), min_pass_kpa=min_pass_kpa), strict=True))
+    return {channel: _within(digest, found.get(channel), span_ms) for channel, digest in digests.items()}
+
+
+def _within(
+    digest: Digest, separation: Separation | None, span_ms: tuple[int, int]
 ) -> tuple[Measured, Separated | None]:
     samples = digest.samples.between(*span_ms)
-    if digest.seconds is None:
+    if digest.seconds is None or separation is None:
         return Measured(samples, samples.value), None
-    min_pass_kpa = watched.limits.min_pass_kpa or DEFAULT_MIN_PASS_KPA
-    separation = separate_seconds(digest.seconds, min_pass_kpa=min_pass_kpa)
     passes = [one for one in separation.passes if span_ms[0] <= one.t_ms < span_ms[1]]
     rows = slice(*separation.t_ms.searchsorted(span_ms))
     return (
@@ -130,9 +145,6 @@ def _judged_passes(watched: Watched, measured: list[Measured], wall: Wall) -> li
         ticks = wall.ticks.t_ms.searchsorted(np.array([one.t_ms for one in passes]))
         columns = (wall.depth_m[row, ticks], wall.pass_limit_kpa[row, ticks], wall.filling.estimated[ticks])
         for one, depth_m, limit_kpa, estimated in zip(passes, *(c.tolist() for c in columns), strict=True):
-            found = {name: getattr(one, name) for name in _PASS_FIELDS}
-            line = {"depth_m": depth_m, "limit_kpa": limit_kpa}
-            if math.isnan(depth_m):
-                line = dict.fromkeys(line)
-            judged.append(JudgedPass(channel=sensor.channel, fill_estimated=estimated, **found, **line))
-    return sorted(judged, key=lambda one: one[:2])
+            line = (None, None) if math.isnan(depth_m) else (depth_m, limit_kpa)
+            judged.append(JudgedPass._make((one.t_ms, sensor.channel, *_pass_figures(one), *line, estimated)))
+    return sorted(judged, key=itemgetter(0, 1))

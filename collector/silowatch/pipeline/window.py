@@ -3,14 +3,15 @@
 Each reading is converted and summarised once, however often the separation looks at it.
 """
 
-from copy import deepcopy
 from dataclasses import dataclass
 
 from silowatch.farm import Ladder
 from silowatch.monitor.logbook import Logbook
 from silowatch.pipeline.converting import Converter
+from silowatch.sensing.abreast import summarise_each
+from silowatch.sensing.conversion import Floats, Times
 from silowatch.sensing.samples import SAMPLE_STEP_MS, Readings, Samples, take_samples
-from silowatch.sensing.seconds import SUMMARY_REACH_MS, Seconds, summarise
+from silowatch.sensing.seconds import SUMMARY_REACH_MS, Seconds
 from silowatch.storage.journal import Journal
 from silowatch.times import EARLIEST_MS, HOUR_MS, LATEST_MS
 
@@ -48,8 +49,10 @@ class Window:
         """Free what a backlog has left far behind."""
         if self._from_ms < t_ms - HOUR_MS and t_ms < self._to_ms:
             self._from_ms = _floor(t_ms)
-            kept = {name: old.between(self._from_ms, self._to_ms) for name, old in self._digests.items()}
-            self._digests = deepcopy(kept)  # a slice would hold on to the whole array
+            self._digests = {  # joining makes a copy, where a slice would hold on to the whole array
+                name: old.between(self._from_ms, self._to_ms).followed_by(old.between(0, 0))
+                for name, old in self._digests.items()
+            }
 
     def slide_to(self, from_ms: int, to_ms: int) -> tuple[int, int]:
         """Keep what is known of [from_ms, to_ms). Returns the span of readings that `take_in` then needs."""
@@ -64,8 +67,10 @@ class Window:
     def take_in(self, by_channel: dict[str, Readings]) -> dict[str, Digest]:
         """Each probe's digest of at least the span that was slid to."""
         new_ms, digests = (self._to_ms, self._wanted_to_ms), {}
+        usable = {name: _usable(one) for name, one in by_channel.items() if self._kinds[name].separated}
+        summaries = dict(zip(usable, summarise_each(list(usable.values())), strict=True))
         for channel, readings in by_channel.items():
-            seconds = _seconds(readings).between(*new_ms) if self._kinds[channel].separated else None
+            seconds = summaries[channel].between(*new_ms) if channel in summaries else None
             digest = Digest(take_samples(readings.between(*new_ms)), seconds)
             if kept := self._digests.get(channel):
                 digest = kept.between(self._from_ms, self._to_ms).followed_by(digest)
@@ -78,11 +83,11 @@ class Window:
         return self.take_in(self.converter.read(journal, *self.slide_to(from_ms, to_ms)))
 
 
-def _seconds(readings: Readings) -> Seconds:
+def _usable(readings: Readings) -> tuple[Times, Floats]:
     usable = readings.usable
     if usable.all():
-        return summarise(readings.t_ms, readings.value)
-    return summarise(readings.t_ms[usable], readings.value[usable])
+        return readings.t_ms, readings.value
+    return readings.t_ms[usable], readings.value[usable]
 
 
 def _floor(t_ms: int) -> int:

@@ -25,8 +25,8 @@ class Readings:
         return self.condition <= Condition.STUCK
 
     def between(self, from_ms: int, to_ms: int) -> Self:
-        first, last = self.t_ms.searchsorted((from_ms, to_ms))
-        return type(self)(*(column[first:last] for column in vars(self).values()))
+        rows = slice(*self.t_ms.searchsorted((from_ms, to_ms)).tolist())
+        return type(self)(*[column[rows] for column in vars(self).values()])
 
     def followed_by(self, later: Self) -> Self:
         return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(later).values(), strict=True)))

@@ -42,14 +42,14 @@ class Seconds:
 
     def between(self, from_ms: int, to_ms: int) -> Seconds:
         """The rows with `from_ms <= t_ms < to_ms`."""
-        rows = slice(self.t_ms.searchsorted(from_ms), self.t_ms.searchsorted(to_ms))
-        return Seconds(*(column[rows] for column in self._columns()))
+        rows = slice(*self.t_ms.searchsorted((from_ms, to_ms)).tolist())
+        return Seconds(*[column[rows] for column in self._columns()])
 
     @staticmethod
     def join(parts: Iterable[Seconds]) -> Seconds:
         """The parts end to end. They must be in order of time and share no second."""
         tables = [part._columns() for part in parts] or [_NO_SECONDS._columns()]
-        return Seconds(*(np.concatenate(pieces) for pieces in zip(*tables, strict=True)))
+        return Seconds(*map(np.concatenate, zip(*tables, strict=True)))
 
     def _columns(self) -> tuple[NDArray[Any], ...]:
         return self.t_ms, self.count, self.mean_kpa, self.top_ms, self.top_kpa, self.peak_kpa
@@ -85,7 +85,9 @@ def _without_glitches(t_ms: Integers, kpa: Floats) -> Floats:
     jumps = (np.abs(step) > _GLITCH_KPA).nonzero()[0]
     if not len(jumps):
         return kpa
-    i = np.union1d(jumps, jumps + 1)
+    beside = np.zeros(len(kpa), dtype=np.bool_)
+    beside[jumps] = beside[jumps + 1] = True
+    i = beside.nonzero()[0]
     # Padded so that step[i + 1] leads into reading i and step[i + 2] out of it.
     step = np.concatenate(([0.0, 0.0], step, [0.0, 0.0]))
     close = np.concatenate(([False, False], close, [False, False]))

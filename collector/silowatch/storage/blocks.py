@@ -56,10 +56,13 @@ def batch_series(
     starts_ms: Sequence[int], batches: Sequence[StoredBatch], channels: Collection[str] | None
 ) -> dict[str, Series]:
     dt_ms = np.array([batch.dt_ms for batch in batches], dtype=np.int64)
-    return {
-        channel: (_times(np.array(starts_ms, dtype=np.int64), dt_ms, lengths), values)
-        for channel, (lengths, values) in _columns(batches, channels).items()
-    }
+    starts, series = np.array(starts_ms, dtype=np.int64), {}
+    times: dict[bytes, Times] = {}  # a board's sensors are read together
+    for channel, (lengths, values) in _columns(batches, channels).items():
+        if (key := lengths.tobytes()) not in times:
+            times[key] = _times(starts, dt_ms, lengths)
+        series[channel] = times[key].copy(), values
+    return series
 
 
 def pack_batches(starts_ms: Sequence[int], seqs: Sequence[int], batches: Sequence[StoredBatch]) -> bytes:
@@ -150,8 +153,8 @@ def _columns(
     columns = {}
     for name in sorted(names if channels is None else names.intersection(channels)):
         lists = [batch.raw.get(name, ()) for batch in batches]
-        lengths = np.array([len(values) for values in lists], dtype=np.int64)
-        columns[name] = lengths, np.array(list(chain.from_iterable(lists)), dtype=np.float64)
+        lengths = np.array(list(map(len, lists)), dtype=np.int64)
+        columns[name] = lengths, np.fromiter(chain.from_iterable(lists), np.float64, int(lengths.sum()))
     return columns
 
 

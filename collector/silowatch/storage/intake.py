@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
 import msgspec
 
@@ -28,9 +27,9 @@ def append_batches(journal: Journal, batches: Sequence[tuple[str, Batch]], recei
         ends_ms: dict[str, list[int]] = defaultdict(list)
         for (node, name), group in by_boot.items():
             boot = find_boot(journal, node, name)
-            before = replace(boot)
+            before = vars(boot).copy()
             ends_ms[node] += _append_boot(journal, boot, group, received_ms)
-            if boot != before:
+            if vars(boot) != before:
                 save_boot(journal, boot)
                 changed[node].append(boot.id)
         for node, boot_ids in changed.items():
@@ -45,17 +44,15 @@ def _append_boot(journal: Journal, boot: Boot, batches: list[Batch], received_ms
     rows = []
     for batch in new:
         start_ms, floating = boot.place(batch, received_ms)
-        if batch.readings:
-            placed = (floating, start_ms, start_ms + batch.span_ms, batch.readings)
+        if readings := batch.readings:
+            placed = (floating, start_ms, start_ms + batch.span_ms, readings)
             rows.append((boot.node, boot.id, *placed, batch.seq, received_ms, blocks.encode_batch(batch)))
     journal.db.executemany("INSERT INTO batches VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
     if rows:
         journal.note_change(boot.node, min(row[3] for row in rows), "readings")
     channels = {channel for batch in new for channel in batch.raw}
     # A batch that is sent again is no sign of life: a board that gets no acks does that for ever.
-    note_readings(
-        journal, boot.node, channels, sum(batch.readings for batch in new), received_ms if rows else None
-    )
+    note_readings(journal, boot.node, channels, sum(row[5] for row in rows), received_ms if rows else None)
     if repeated:
         _set_aside_conflicts(journal, boot, repeated, received_ms)
     return [row[4] for row in rows]
@@ -63,7 +60,17 @@ def _append_boot(journal: Journal, boot: Boot, batches: list[Batch], received_ms
 
 def _mark_seen(journal: Journal, boot_id: int, batches: list[Batch]) -> tuple[list[Batch], list[Batch]]:
     """Split batches into new and repeated. Seen numbers are kept as runs, so a boot needs about one row."""
-    lowest, highest = min(batch.seq for batch in batches), max(batch.seq for batch in batches)
+    seqs = [batch.seq for batch in batches]
+    lowest, highest = min(seqs), max(seqs)
+    if (
+        seqs == list(range(lowest, lowest + len(seqs)))
+        and journal.run(
+            "UPDATE seen SET last_seq = ?3 WHERE boot_id = ?1 AND last_seq = ?2 - 1"
+            " AND first_seq = (SELECT max(first_seq) FROM seen WHERE boot_id = ?1)",
+            *(boot_id, lowest, highest),
+        ).rowcount
+    ):  # they carry on the last run, as nearly all do
+        return batches, []
     near = (
         "FROM seen WHERE boot_id = ?1 AND first_seq <= ?3 + 1 AND first_seq >= "
         "coalesce((SELECT max(first_seq) FROM seen WHERE boot_id = ?1 AND first_seq <= ?2), 0)"

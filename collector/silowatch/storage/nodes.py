@@ -12,6 +12,8 @@ from silowatch.storage.journal import Journal
 
 MAX_LISTED_CHANNELS = 256
 
+_decode_names = msgspec.json.Decoder(list[str]).decode
+
 
 @dataclass(frozen=True)
 class NodeRecord:
@@ -26,7 +28,7 @@ class NodeRecord:
 def read_nodes(journal: Journal) -> dict[str, NodeRecord]:
     rows = journal.rows("SELECT node, channels, readings, heard_ms, status, status_ms, horizon_ms FROM nodes")
     return {
-        node: NodeRecord(tuple(json.loads(channels)), readings, heard_ms, _status(status), *rest)
+        node: NodeRecord(tuple(_decode_names(channels)), readings, heard_ms, _status(status), *rest)
         for node, channels, readings, heard_ms, status, *rest in rows
     }
 
@@ -47,13 +49,15 @@ def imported_channels(journal: Journal) -> dict[str, list[str]]:
 def note_readings(
     journal: Journal, node: str, channels: Collection[str], readings: int, heard_ms: int | None
 ) -> None:
-    known = json.loads(journal.value("SELECT channels FROM nodes WHERE node = ?", node) or "[]")
-    known += sorted(set(channels).difference(known))
+    listed = journal.value("SELECT channels FROM nodes WHERE node = ?", node) or "[]"
+    if new := set(channels).difference(known := _decode_names(listed)):
+        known += sorted(new)
+        listed = json.dumps(known if is_imported(node) else known[:MAX_LISTED_CHANNELS])
     journal.run(
         "INSERT INTO nodes (node, channels, readings, heard_ms) VALUES (?1, ?2, ?3, ?4)"
         " ON CONFLICT (node) DO UPDATE SET channels = ?2, readings = readings + ?3,"
         " heard_ms = coalesce(?4, heard_ms)",
-        *(node, json.dumps(known if is_imported(node) else known[:MAX_LISTED_CHANNELS]), readings, heard_ms),
+        *(node, listed, readings, heard_ms),
     )
 
 

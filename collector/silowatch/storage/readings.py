@@ -51,12 +51,13 @@ def chunks(
 ) -> Iterator[tuple[int, int]]:
     """Cut [from_ms, to_ms) at multiples of `step_ms` into spans of about `readings` readings."""
     select = f"SELECT end_ms, readings FROM {{}} {_OVERLAPS}"
-    query = f"{select.format('blocks')} UNION ALL {select.format('batches')} ORDER BY 1"
-    total = 0
-    for end_ms, count in journal.rows(query, node, from_ms, to_ms)[:-1]:
+    both = f"{select.format('blocks')} UNION ALL {select.format('batches')}"
+    total, readings = 0, readings or CHUNK_READINGS
+    fits = (journal.value(f"SELECT sum(readings) FROM ({both})", node, from_ms, to_ms) or 0) < readings
+    for end_ms, count in [] if fits else journal.rows(f"{both} ORDER BY 1", node, from_ms, to_ms)[:-1]:
         total += count
         cut_ms = end_ms // step_ms * step_ms
-        if total >= (readings or CHUNK_READINGS) and from_ms < cut_ms < to_ms:
+        if total >= readings and from_ms < cut_ms < to_ms:
             yield from_ms, cut_ms
             from_ms, total = cut_ms, 0
     yield from_ms, to_ms
@@ -71,10 +72,10 @@ def _joined(parts: list[Series], from_ms: int, to_ms: int) -> Series:
     t_ms, raw = parts[0]
     if len(parts) > 1:
         t_ms, raw = np.concatenate([t for t, _ in parts]), np.concatenate([values for _, values in parts])
-    if np.any(t_ms[1:] <= t_ms[:-1]):
+    if np.count_nonzero(t_ms[1:] <= t_ms[:-1]):
         order = np.argsort(t_ms, kind="stable")
         if np.any(np.diff(t_ms[order]) == 0):
             order = np.lexsort((raw, t_ms))
         t_ms, raw = t_ms[order], raw[order]
-    first, last = np.searchsorted(t_ms, (from_ms, to_ms))
+    first, last = t_ms.searchsorted((from_ms, to_ms)).tolist()
     return t_ms[first:last], raw[first:last]
