@@ -18,6 +18,7 @@ Name = Annotated[str, Meta(min_length=1, max_length=64, pattern=r"\A[^\x00-\x1f\
 _Line = Annotated[str, Meta(max_length=200, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
 Count = Annotated[int, Meta(ge=0, le=2**50)]
 Raw = Annotated[float, Meta(ge=-1e15, le=1e15)]
+_WholeRaw = Annotated[int, Meta(ge=-(10**15), le=10**15)]  # kept so, it takes a third of the room
 _Message = TypeVar("_Message", bound=Struct)
 
 
@@ -39,13 +40,14 @@ class Batch(Struct, kw_only=True):
     up_ms: Annotated[int, Meta(ge=0, le=2**42)]
     dt_ms: Count
     raw: Annotated[
-        dict[Name, Annotated[list[Raw | None], Meta(max_length=MAX_READINGS)]], Meta(max_length=MAX_CHANNELS)
+        dict[Name, Annotated[list[_WholeRaw | Raw | None], Meta(max_length=MAX_READINGS)]],
+        Meta(max_length=MAX_CHANNELS),
     ]
 
     @property
     def span_ms(self) -> int:
         """From the first reading to the last."""
-        return max(max(map(len, self.raw.values()), default=0) - 1, 0) * self.dt_ms
+        return (max([1, *map(len, self.raw.values())]) - 1) * self.dt_ms
 
     @property
     def readings(self) -> int:

@@ -15,6 +15,9 @@ from silowatch.storage.migrations import FORMAT_VERSION, apply_steps, migrate
 FILE_NAME = "journal.sqlite"
 APPLICATION_ID = 0x53494C4F  # "SILO"
 BUSY_TIMEOUT_S = 60
+# A commit writes whole pages, and a quiet ladder's batch changes a few bytes in each of twenty.
+PAGE_BYTES = 512
+_LOG_BYTES = 4 * 2**20  # in the write-ahead log, before it is copied into the file
 
 # "readings" are new from a board, so an exceedance among them is news. "moved" readings have left a place.
 Cause = Literal["readings", "imported", "moved"]
@@ -53,7 +56,11 @@ class Journal:
                     if (version := self._format_version()) < FORMAT_VERSION:
                         migrate(self.db, self.path, version)
             self.db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-            self.db.execute("PRAGMA journal_size_limit = 8388608")
+            self.db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_BYTES // self.value('PRAGMA page_size')}")
+            self.db.execute(f"PRAGMA journal_size_limit = {2 * _LOG_BYTES}")
+            self.db.execute(
+                "PRAGMA secure_delete = OFF"
+            )  # Debian's default writes zeros over each freed page
             self.db.execute(f"PRAGMA busy_timeout = {round(wait_s * 1000)}")
             self._inodes = self._find_files()
         except BaseException:
@@ -134,6 +141,7 @@ class Journal:
                 raise
 
     def _create(self) -> None:
+        self.db.execute(f"PRAGMA page_size = {PAGE_BYTES}")
         self.db.execute("PRAGMA auto_vacuum = INCREMENTAL")
         while True:
             try:

@@ -24,10 +24,21 @@ class JudgedPass(NamedTuple):
     fill_estimated: bool
 
 
+_COLUMNS = ", ".join(JudgedPass._fields)
+
+
 def replace_passes(journal: Journal, node: str, from_ms: int, passes: Iterable[JudgedPass]) -> None:
-    journal.run("DELETE FROM passes WHERE node = ? AND t_ms >= ?", node, from_ms)
-    marks = ", ?" * len(JudgedPass._fields)
-    journal.db.executemany(f"INSERT INTO passes VALUES (?{marks})", ((node, *one) for one in passes))
+    """Live, nearly all are as they were, and those are not written again."""
+    old = set(journal.rows(f"SELECT {_COLUMNS} FROM passes WHERE node = ? AND t_ms >= ?", node, from_ms))
+    new = []
+    for one in passes:
+        if one in old:
+            old.remove(one)
+        else:
+            new.append((node, *one))
+    gone = [(node, t_ms, channel) for t_ms, channel, *_ in old]
+    journal.db.executemany("DELETE FROM passes WHERE node = ? AND t_ms = ? AND channel = ?", gone)
+    journal.db.executemany(f"INSERT INTO passes VALUES (?{', ?' * len(JudgedPass._fields)})", new)
 
 
 def read_passes(journal: Journal, node: str, from_ms: int, to_ms: int) -> list[JudgedPass]:

@@ -38,7 +38,7 @@ def release_space(journal: Journal) -> None:
     """Give free pages back to the file system, a few at a time so that intake is not held up."""
     while journal.value("PRAGMA freelist_count") > 1:
         before = journal.value("PRAGMA page_count")
-        journal.db.executescript("PRAGMA incremental_vacuum(2000)")
+        journal.db.executescript("PRAGMA incremental_vacuum(8000)")
         if journal.value("PRAGMA page_count") >= before:
             return
 

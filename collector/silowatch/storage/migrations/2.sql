@@ -43,6 +43,9 @@ CREATE TABLE deliveries (
 -- Set while a node has readings that a wrong clock put after its present. Those are not judged.
 ALTER TABLE nodes ADD COLUMN horizon_ms INTEGER;
 
+-- There is about one lag for each node, so this only added to what each commit writes.
+DROP INDEX lags_by_node;
+
 -- The silos that each ladder has stood in. The present stay lasts until 2^52. Its settings are MessagePack.
 CREATE TABLE stays (
     node TEXT NOT NULL,
