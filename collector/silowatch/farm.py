@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -292,7 +293,7 @@ class Farm:
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.site.timezone)
 
-    @property
+    @cached_property
     def ladders(self) -> dict[str, tuple[Silo, Ladder]]:
         return {ladder.node: (silo, ladder) for silo in self.silos for ladder in silo.ladders}
 

@@ -229,7 +229,8 @@ def test_a_moved_ladder_leaves_its_past_with_the_old_silo_on_the_page_and_in_inf
         site.save(south + ladder_toml())
         post = site.told("which farm.toml now has in south")
         assert post["title"] == "Critical: no longer watched at north (north-1), hilltop"
-        node.deliver(Sender(now_ms() + 1000, boot="50u7").message(1000, p1=[2.0] * 3))
+        moved = Sender(now_ms() + 1000, boot="50u7")
+        node.deliver(moved.message(1000, p1=[2.0] * 3))
         node.deliver(sender.steady(1, p1=38.0))  # a backlog from before the move
         assert_split()
         assert site.run("log", "south", "fill-height", "1.0", "--at", iso(now_ms() - HOUR_MS, UTC)).code == 0
@@ -238,6 +239,7 @@ def test_a_moved_ladder_leaves_its_past_with_the_old_silo_on_the_page_and_in_inf
             page = get("history?silo=south&span=day")
             return 'aria-busy="false"' in page and " ".join(readable(page))
 
+        wait_for(lambda: now_ms() > moved.t_ms)  # the chart ends at the present
         assert int(re.search(r"Static, up to (\d+)", wait_for(chart))[1]) < 50
         assert "export.csv" in get("wall?silo=north")
         assert site.run("reprocess").code == 0

@@ -21,6 +21,7 @@ from silowatch.times import DAY_MS, MINUTE_MS
 GIVE_UP_AFTER_MS = 7 * DAY_MS
 _FAILING_AFTER_MIN = 5.0
 _REST_S = 0.2
+_IDLE_REST_S = 1.0  # the collector wakes it for a notice of its own
 _LOCK_WAIT_S = 1.0  # a record can wait for the next round, but a new alarm cannot
 
 _log = logging.getLogger(__name__)
@@ -63,7 +64,7 @@ class Notifier:
                 waiting = [queued for queued in queue if self._awaits(recipient, queued, situation)]
                 courier.offer(recipient, policy.parcels(farm, recipient, waiting, ages_ms, situation))
         self._record(queue)
-        return _REST_S
+        return _REST_S if queue else _IDLE_REST_S
 
     def close(self) -> None:
         """A notice on its way is waited for, or it would be sent again after a restart."""

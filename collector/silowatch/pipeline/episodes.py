@@ -31,6 +31,7 @@ class EpisodeRecorder:
 
     def __init__(self, farm: Farm, journal: Journal, now_ms: int) -> None:
         self._farm, self._journal, self._now_ms = farm, journal, now_ms
+        self.told = 0  # how many notices it has given, be there recipients or not
 
     def replace_derived(
         self,
@@ -162,7 +163,7 @@ class EpisodeRecorder:
         self._send(episode, notice)
 
     def _send(self, episode: Episode, notice: Notice) -> None:
-        episode.sent_ms = self._now_ms
+        episode.sent_ms, self.told = self._now_ms, self.told + 1
         if self._farm.alerts.has_recipients:
             episode.id = episode.id or save_episode(self._journal, episode)
             enqueue(self._journal, replace(notice, alert_id=episode.id), self._now_ms)

@@ -9,7 +9,7 @@ from silowatch.pipeline.ladders import Watched
 from silowatch.pipeline.refresher import Refresher
 from silowatch.pipeline.renaming import follow_settings
 from silowatch.storage.alerts import open_alerts
-from silowatch.storage.derived import newest_change_id, progress_of, strike_out
+from silowatch.storage.derived import await_change, newest_change_id, progress_of, strike_out
 from silowatch.storage.journal import Journal
 from silowatch.storage.lock import collector_is_running
 from silowatch.times import now_ms
@@ -22,6 +22,8 @@ def refresh(farm: Farm, journal: Journal) -> None:
     refresher = Refresher(farm, journal, live=False)
     change_id = newest_change_id(journal)
     # A running collector has the recent readings at hand, so it is given the first chance.
+    if change_id and collector_is_running(farm.data_dir):
+        await_change(journal, change_id)
     deadline = time.monotonic() + _WAIT_FOR_COLLECTOR_S
     while (
         refresher.pending(change_id) and time.monotonic() < deadline and collector_is_running(farm.data_dir)

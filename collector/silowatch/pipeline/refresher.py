@@ -3,7 +3,8 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
+from functools import cache, partial
+from itertools import chain, groupby
 
 from msgspec.structs import replace
 
@@ -23,7 +24,7 @@ from silowatch.storage.horizon import horizon_ms
 from silowatch.storage.journal import Journal
 from silowatch.storage.passes import JudgedPass, replace_passes
 from silowatch.storage.readings import last_reading_ms
-from silowatch.storage.stays import left_silos
+from silowatch.storage.stays import all_left_silos, left_silos
 from silowatch.times import EARLIEST_MS, LATEST_MS
 
 
@@ -52,9 +53,11 @@ class _Work:
         else:
             self.latest = latest_of(verdict, watched.ladder) or self.latest
         self.alerts |= {(alert.opened_ms, alert.kind, alert.channel): alert for alert in alerts}
-        span_ms = (analysis.from_ms, analysis.to_ms)
-        for t_ms in checkpoints.checkpoint_times(verdict.wall.ticks.t_ms, *span_ms, self.settled_ms):
-            self.states.append((t_ms, checkpoints.pack_state(verdict.state_at(t_ms))))
+        span_ms, ticks_ms = (analysis.from_ms, analysis.to_ms), verdict.wall.ticks.t_ms
+        times_ms = checkpoints.checkpoint_times(ticks_ms, *span_ms, self.settled_ms)
+        for _, (first_ms, *alike_ms) in groupby(times_ms, ticks_ms.searchsorted):  # with no tick between
+            packed = checkpoints.pack_state(verdict.state_at(first_ms))
+            self.states += [(t_ms, packed) for t_ms in (first_ms, *alike_ms)]
 
 
 class Refresher:
@@ -65,26 +68,33 @@ class Refresher:
     ) -> None:
         """A `live` one keeps each ladder's last minutes in memory for its next refresh."""
         self.farm, self._journal, self._live, self._clock = farm, journal, live, clock
-        self._configured = configured_ladders(farm)
+        self.configured = configured_ladders(farm)
+        self.told = 0  # how many notices its work has given
         self._windows: dict[str, tuple[Progress, Window]] = {}
         # The last analysis of each node with the lag that it made, which saves the copier working it out.
         self.uncopied: dict[str, tuple[int, Analysis]] = {}
 
     def ladders(self) -> dict[str, Watched]:
-        return self._configured | imported_ladders(self.farm, self._journal)
+        return self.configured | imported_ladders(self.farm, self._journal)
 
     def pending(self, until_change_id: int = LATEST_MS) -> list[Watched]:
         """The ladders that are out of date, leaving aside readings that came after a change's id."""
         journal = self._journal
         with journal.reading():
-            progress, changed = derived.read_progress(journal), derived.oldest_change_ids(journal)
-            ladders = self.ladders()
-            entry_ids = {node: self._logbook_id(watched) for node, watched in ladders.items()}
+            progress, changed = (
+                derived.read_progress(journal),
+                derived.changed_nodes(journal, until_change_id),
+            )
+            ladders, left = self.ladders(), all_left_silos(journal)
+            newest_id = cache(partial(logbook.newest_entry_id, journal))
+            entry_ids = {node: newest_id(watched.silo.name) for node, watched in ladders.items()}
+            for node, silo in left:
+                entry_ids[node] = max(entry_ids.get(node, 0), newest_id(silo))
         return [
             watched
             for node, watched in ladders.items()
             if node not in progress
-            or (node in changed and changed[node] <= until_change_id)
+            or node in changed
             or progress[node].fingerprint != watched.fingerprint
             or progress[node].logbook_id != entry_ids[node]
         ]
@@ -165,7 +175,8 @@ class Refresher:
         journal, node, now_ms = self._journal, watched.node, self._clock()
         replace_passes(journal, node, work.start_ms, work.passes)
         checkpoints.replace_checkpoints(journal, node, work.start_ms, work.states, work.settled_ms)
-        EpisodeRecorder(self.farm, journal, now_ms).replace_derived(
+        episodes = EpisodeRecorder(self.farm, journal, now_ms)
+        episodes.replace_derived(
             watched.silo.name,
             node,
             [work.alerts[key] for key in sorted(work.alerts)],
@@ -173,6 +184,7 @@ class Refresher:
             news_from_ms=work.changes.news_from_ms,
             silent=watched.ladder.imported,
         )
+        self.told += episodes.told
         derived.save_progress(journal, node, work.after, work.latest, work.changes)
         if not self.farm.influxdb:
             copies.abandon_copy(journal)

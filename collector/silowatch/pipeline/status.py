@@ -244,6 +244,11 @@ def farm_status(
         )
 
 
+def survey_rest_s(farm: Farm) -> float:
+    """How long to rest between calls of `farm_status`, whose cost grows with the number of ladders."""
+    return min(max(len(farm.ladders) / 4, 1.0), 10.0)
+
+
 def _with_shared_juice(statuses: list[LadderStatus]) -> list[LadderStatus]:
     """In a tower, a ladder with no probe shows the highest level that another has measured."""
     probes = [

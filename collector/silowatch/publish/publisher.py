@@ -10,16 +10,14 @@ from paho.mqtt.client import MQTTMessage
 from silowatch.errors import InputError
 from silowatch.farm import Farm
 from silowatch.pipeline.ladders import configured_ladders
-from silowatch.pipeline.status import farm_status
+from silowatch.pipeline.status import farm_status, survey_rest_s
 from silowatch.publish import discovery
 from silowatch.publish.state import OFFLINE, ONLINE, REPEAT_S, collector_topic, state_message
 from silowatch.sources.link import Link
 from silowatch.sources.mqtt import Access, find_access
 from silowatch.storage.journal import Journal
 
-_REST_S = 1.0
-_REST_PER_ROUND = 100  # times its CPU time, so that hundreds of ladders cost a hundredth of a core
-_LONGEST_REST_S = 10.0
+_RETRY_S = 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +30,7 @@ class StatePublisher:
         self._outlets: dict[tuple[Access, str | None], _Outlet] = {}
 
     def step(self) -> float:
-        started_s, farm = time.thread_time(), self._current_farm()
+        farm = self._current_farm()
         try:
             if farm is not self._farm:
                 self._configure(farm)
@@ -41,7 +39,7 @@ class StatePublisher:
             for outlet in self._outlets.values():
                 outlet.retain(collector_topic(farm), OFFLINE)
             raise
-        return min(max(_REST_PER_ROUND * (time.thread_time() - started_s), _REST_S), _LONGEST_REST_S)
+        return survey_rest_s(farm) if all(one.link.session for one in self._outlets.values()) else _RETRY_S
 
     def close(self) -> None:
         for outlet in self._outlets.values():

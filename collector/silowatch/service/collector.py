@@ -5,18 +5,20 @@ Each finds its work in the journal, so none waits for another and each takes up 
 
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import Self
 
 from silowatch import times
 from silowatch.errors import InputError, ServiceError
 from silowatch.farm import Farm
+from silowatch.messages import Batch
 from silowatch.notify.delivery import Notifier
 from silowatch.notify.heartbeat import Heartbeat
 from silowatch.notify.last_resort import LastResort
 from silowatch.notify.replies import ReplyReader
 from silowatch.pipeline.refresher import Refresher
+from silowatch.pipeline.status import survey_rest_s
 from silowatch.publish.publisher import StatePublisher
 from silowatch.service.broker import EmbeddedBroker
 from silowatch.service.influx_worker import InfluxWorker
@@ -31,16 +33,16 @@ from silowatch.sources.bought import SourceIntake
 from silowatch.sources.intake import Intake
 from silowatch.storage import settling
 from silowatch.storage.copies import lagging_nodes
-from silowatch.storage.derived import newest_change_id
+from silowatch.storage.derived import await_change, newest_change_id
 from silowatch.storage.journal import Journal
 from silowatch.storage.lock import take_lock
 from silowatch.storage.nodes import board_names
+from silowatch.storage.repaging import repage
 
 # For `sys.setswitchinterval` in a process that hosts a collector. Python hands the interpreter to another
 # thread every 5 ms, and the intake needs it many times for one ack.
 SWITCH_INTERVAL_S = 0.001
 
-_UPKEEP_EVERY_S = 1.0
 _SETTLE_EVERY_S = 30.0
 _STOP_WAIT_S = 3.0
 _CLOCK_STEP_MS = 1000
@@ -61,26 +63,35 @@ class Collector:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             # Opened first, as a journal is not upgraded while a collector holds the lock.
+            with Journal(self.farm.data_dir) as journal:
+                stack.enter_context(closing(take_lock(self.farm.data_dir)))
+            repage(journal.path)
             self._journal = stack.enter_context(Journal(self.farm.data_dir))
-            stack.enter_context(closing(take_lock(self.farm.data_dir)))
+            # Its alerts are found again after a power cut, as the pipeline's are.
+            checks_journal = stack.enter_context(Journal(self.farm.data_dir, durable=False))
             self._settling_journal = stack.enter_context(Journal(self.farm.data_dir))
             self._notifier = Notifier(lambda: self.farm, self._clock)
             self._last_resort = LastResort(lambda: self.farm, self._clock)
             self._memo = MemoKeeper(self._journal, self._last_resort, self._notifier.send_unstored)
-            self._maintenance = Maintenance(self._journal, self._clock(), self._last_resort.fail)
+            self._maintenance = Maintenance(checks_journal, self._clock(), self._last_resort.fail)
             self._journal_watch = JournalWatch(self.farm, self._clock, self._is_journal_suspect)
             self._sentinel = Sentinel(
                 lambda: self.farm, self._clock, self._workers, self._journal_watch, self._last_resort
             )
             self._heartbeat = Heartbeat(lambda: self.farm, self._clock, self._is_watching)
             replies = ReplyReader(lambda: self.farm, self._clock)
-            self._intake = Intake(lambda: self.farm, self._clock)
-            self._pipeline = PipelineWorker(lambda: self.farm, self._clock)
+            self._intake = Intake(lambda: self.farm, self._clock, self._take_note)
+            self._pipeline = PipelineWorker(
+                lambda: self.farm,
+                self._clock,
+                on_judged=lambda: self._wake("influxdb"),
+                on_told=lambda: self._wake("notifications", "publishing"),
+            )
             self._influx = InfluxWorker(lambda: self._pipeline.refresher, self._clock)
             stack.callback(self._broker.stop)
             if not self.farm.mqtt.host:
                 self._broker.ensure_running(self.farm)
-            self._sources = SourceIntake(lambda: self.farm, self._clock)
+            self._sources = SourceIntake(lambda: self.farm, self._clock, self._take_note)
             publisher = StatePublisher(lambda: self.farm, self._clock)
             stack.callback(self._stop)
             for worker in (
@@ -132,7 +143,7 @@ class Collector:
 
         with Journal(self.farm.data_dir) as journal:
             refresher = Refresher(self.farm, journal, live=False)
-            change_id = newest_change_id(journal)
+            await_change(journal, change_id := newest_change_id(journal))
             wait("pipeline", lambda: not refresher.pending(change_id))
             if self.farm.influxdb:
                 # The first round may find that the database needs everything.
@@ -141,6 +152,14 @@ class Collector:
                 self._influx.snapshot_soon()
                 copied = copying.rounds
                 wait("influxdb", lambda: copying.rounds > copied + 1)
+
+    def _wake(self, *names: str) -> None:
+        for name in names:
+            self._workers[name].wake()
+
+    def _take_note(self, batches: Sequence[tuple[str, Batch]]) -> None:
+        if self._pipeline.take_note(batches):
+            self._wake("pipeline")
 
     def _keep_up(self) -> float:
         self.farm = self._settings.follow(self.farm)
@@ -151,7 +170,8 @@ class Collector:
         self._paused_ms = 0
         if status := self._maintenance.status:
             self._memo.keep(self.farm, status, now_ms)
-        return _UPKEEP_EVERY_S
+        self._wake("notifications")
+        return survey_rest_s(self.farm)
 
     def _vitals(self) -> Vitals:
         inbox, skew_s, checked_s = self._intake.inbox, self._skew_s, self._checked_s

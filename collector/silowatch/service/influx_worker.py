@@ -11,12 +11,11 @@ from silowatch.influx.copier import Copier
 from silowatch.influx.mark import NewerSchema
 from silowatch.influx.snapshots import Snapshots
 from silowatch.pipeline.refresher import Refresher
-from silowatch.pipeline.status import farm_status
+from silowatch.pipeline.status import farm_status, survey_rest_s
 from silowatch.storage import copies
 from silowatch.storage.journal import Journal
 
-_REST_S = 0.5
-_SNAPSHOT_EVERY_S = 5.0
+_LEAST_SNAPSHOT_REST_S = 5.0
 
 _log = logging.getLogger(__name__)
 
@@ -55,7 +54,7 @@ class InfluxWorker:
         if self.refusal not in (None, self.problem):
             _log.error("influxdb: %s; new points are still written", self.refusal)
         self._note(self.refusal)
-        return 0.0 if unfinished else _REST_S
+        return 0.0 if unfinished else survey_rest_s(farm) / 2
 
     def _copy(self, farm: Farm, copier: Copier) -> bool:
         """History that cannot be copied does not keep the present from being shown."""
@@ -82,7 +81,7 @@ class InfluxWorker:
         except InfluxError:
             self._copy_id = None  # so that all are written again
             raise
-        self._snapshot_s = time.monotonic() + _SNAPSHOT_EVERY_S
+        self._snapshot_s = time.monotonic() + max(survey_rest_s(farm), _LEAST_SNAPSHOT_REST_S)
 
     def _note(self, problem: str | None) -> None:
         self.problem = problem

@@ -1,17 +1,27 @@
-"""The collector's live run of the pipeline. It takes the ladders in turn, a chunk at a time."""
+"""The collector's live run of the pipeline. It takes the ladders in turn, a chunk at a time.
+
+Judging a ladder costs nearly the same for one new second as for ten. So the more ladders send, the longer
+calm readings wait for a round. Anything else is judged at once, ahead of the round.
+"""
 
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 
 from silowatch.farm import Farm
+from silowatch.messages import Batch
+from silowatch.pipeline.calm import CalmCounts
+from silowatch.pipeline.ladders import Watched
 from silowatch.pipeline.refresher import Refresher
+from silowatch.storage.derived import awaited_change_id
 from silowatch.storage.journal import Journal
 
-# A round costs nearly the same for a second of readings as for five. So with many ladders it rests longer.
-_REST_PER_ROUND = 3
-_REST_S = (0.2, 4.0)
+_ROUND_S_PER_LADDER = 1.0
+_LONGEST_ROUND_S = 12.0  # InfluxDB is then under 15 s behind
+_LOOK_S = (0.2, 1.0)  # between looks for what others have put in the journal, by the length of the round
+_STEP_S = 1.0  # it looks up from a long round this often
 _RETRY_S = 30.0
 _RETIRE_EVERY_S = 60.0
 
@@ -19,37 +29,94 @@ _log = logging.getLogger(__name__)
 
 
 class PipelineWorker:
-    def __init__(self, farm: Callable[[], Farm], clock: Callable[[], int]) -> None:
+    def __init__(
+        self,
+        farm: Callable[[], Farm],
+        clock: Callable[[], int],
+        *,
+        on_judged: Callable[[], None] = lambda: None,
+        on_told: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`on_told` is called as soon as an alert has given a notice."""
         self._current_farm, self._clock = farm, clock
+        self._on_judged, self._on_told = on_judged, on_told
         self._journal = Journal(farm().data_dir, durable=False)
-        self.refresher = Refresher(farm(), self._journal, clock=clock)
-        self.failures: dict[str, str] = {}  # by node
-        self._jobs: dict[str, Iterator[None]] = {}
-        self._retry_s: dict[str, float] = {}
-        self._retire_s = 0.0
+        self._urgent: deque[str] = deque()  # filled by the intake's threads
+        self._round_s = self._round_began_s = self._retire_s = 0.0
+        self._configure()
+
+    def take_note(self, batches: Iterable[tuple[str, Batch]]) -> bool:
+        """From any thread, once they are in the journal. Returns whether `step` should be called now."""
+        calm = self._calm
+        urgent = {node for node, batch in batches if node in calm and not calm[node].holds(batch)}
+        self._urgent.extend(urgent.difference(self._urgent.copy()))
+        return bool(urgent) or self._until_round_s() <= 0
 
     def step(self) -> float:
-        started_s = time.thread_time()
         if self.refresher.farm is not self._current_farm():
-            self.refresher = Refresher(self._current_farm(), self._journal, clock=self._clock)
-            self._jobs, self._retry_s, self._retire_s, self.failures = {}, {}, 0.0, {}
+            self._configure()
         if time.monotonic() >= self._retire_s:
             self.refresher.retire_unknown()
             self._retire_s = time.monotonic() + _RETIRE_EVERY_S
-        for watched in self.refresher.pending():
-            if watched.node not in self._jobs and time.monotonic() >= self._retry_s.get(watched.node, 0):
-                self._jobs[watched.node] = self.refresher.steps(watched)
+        self._find_work()
+        until_s, judged = time.monotonic() + _STEP_S, bool(self._jobs or self._urgent)
         for node in list(self._jobs):
-            self._advance(node)
-        if self._jobs:
+            self._judge_urgent()
+            if node in self._jobs:
+                self._advance(node)
+            if time.monotonic() > until_s:
+                break
+        self._judge_urgent()
+        if judged:
+            self._on_judged()
+        if self._jobs or self._urgent:
             return 0.0
-        return min(max(_REST_PER_ROUND * (time.thread_time() - started_s), _REST_S[0]), _REST_S[1])
+        look_s = min(max(self._round_s / 10, _LOOK_S[0]), _LOOK_S[1])
+        return until_s if 0 < (until_s := self._until_round_s()) < look_s else look_s
 
     def close(self) -> None:
         self._journal.close()
 
+    def _configure(self) -> None:
+        farm = self._current_farm()
+        self.refresher = Refresher(farm, self._journal, clock=self._clock)
+        self.failures: dict[str, str] = {}  # by node
+        self._calm = {node: CalmCounts(*placed) for node, placed in farm.ladders.items()}
+        self._jobs: dict[str, Iterator[None]] = {}  # in the order of their turns
+        self._retry_s: dict[str, float] = {}
+        self._retire_s = 0.0
+        self._idle_stamp: tuple[int, int] | None = None  # of the journal, when nothing at all was to do
+
+    def _until_round_s(self) -> float:
+        return self._round_began_s + self._round_s - time.monotonic()
+
+    def _find_work(self) -> None:
+        if (stamp := self._journal.stamp()) == self._idle_stamp:
+            return
+        if self._until_round_s() > 0:
+            pending = self.refresher.pending(awaited_change_id(self._journal))
+        elif pending := self.refresher.pending():
+            self._round_began_s = time.monotonic()
+            self._round_s = min(_LOOK_S[0] + _ROUND_S_PER_LADDER * (len(pending) - 1), _LONGEST_ROUND_S)
+        else:
+            self._idle_stamp = stamp
+        for watched in pending:
+            self._begin(watched)
+
+    def _begin(self, watched: Watched) -> None:
+        if watched.node not in self._jobs and time.monotonic() >= self._retry_s.get(watched.node, 0):
+            self._jobs[watched.node] = self.refresher.steps(watched)
+
+    def _judge_urgent(self) -> None:
+        """Not those that come meanwhile, or ladders near their limits could starve the rest."""
+        for _ in range(len(self._urgent)):
+            if watched := self.refresher.configured.get(node := self._urgent.popleft()):
+                self._begin(watched)
+            if node in self._jobs:
+                self._advance(node)
+
     def _advance(self, node: str) -> None:
-        job = self._jobs.pop(node)
+        job, told = self._jobs.pop(node), self.refresher.told
         try:
             next(job)
         except StopIteration:
@@ -63,3 +130,5 @@ class PipelineWorker:
             self._retry_s[node] = time.monotonic() + _RETRY_S
         else:
             self._jobs[node] = job
+        if self.refresher.told != told:
+            self._on_told()

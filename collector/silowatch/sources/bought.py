@@ -5,7 +5,7 @@ import shutil
 import time
 import uuid
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -25,7 +25,7 @@ from silowatch.times import MINUTE_MS, SECOND_MS
 
 MAX_WAITING = 10_000  # messages, while the journal cannot be written
 _STORED_AT_ONCE = 500
-_REST_S = 0.2
+_REST_S, _IDLE_REST_S = 0.2, 1.0
 _FIRST_TRY_S = 2.0
 _AHEAD_MS = 2 * MINUTE_MS  # readings further in the future would be blamed on the collector's clock
 # Short, since local time repeats an hour in autumn, and a device with no clock starts from 1970 each time.
@@ -71,8 +71,13 @@ def by_broker(farm: Farm, sources: list[Source]) -> dict[Access, list[Source]]:
 
 
 class SourceIntake:
-    def __init__(self, farm: Callable[[], Farm], clock: Callable[[], int]) -> None:
-        self._current_farm, self._farm, self._clock = farm, farm(), clock
+    def __init__(
+        self,
+        farm: Callable[[], Farm],
+        clock: Callable[[], int],
+        on_stored: Callable[[Sequence[tuple[str, Batch]]], None] = lambda _: None,
+    ) -> None:
+        self._current_farm, self._farm, self._clock, self._on_stored = farm, farm(), clock, on_stored
         self._journal = Journal(self._farm.data_dir)
         self._waiting: deque[Arrival] = deque()
         self._dropping = False
@@ -108,7 +113,7 @@ class SourceIntake:
             self._store_problem = f"its messages cannot be stored ({error})"
             raise
         self._store_problem = None
-        return 0.0 if self._waiting else _REST_S
+        return 0.0 if self._waiting else _REST_S if self._links else _IDLE_REST_S
 
     def close(self) -> None:
         for link in self._links:
@@ -171,6 +176,7 @@ class SourceIntake:
                 reason_text = f"{one.source.topic}: {misfit}"
                 set_aside(self._journal, one.source.node, reason_text, one.payload, one.at_ms)
         self._unstored = [], []
+        self._on_stored(batches)
 
 
 class _Batcher:

@@ -2,11 +2,14 @@
 
 import logging
 import queue
+import select
+import socket
 import ssl
 import threading
 import time
 import uuid
 from collections.abc import Callable, Collection
+from contextlib import suppress
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
@@ -17,6 +20,7 @@ from silowatch.sources.mqtt import CONNECT_TIMEOUT_S, Access
 
 _KEEPALIVE_S = 20
 _POLL_S = 0.1
+_IDLE_S = 2.0
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
 
 _log = logging.getLogger(__name__)
@@ -43,6 +47,8 @@ class Link:
         self._outgoing: queue.SimpleQueue[tuple[int, str, str, bool]] = queue.SimpleQueue()
         self._tried, self._closing = threading.Event(), threading.Event()
         self._sessions = 0
+        self._bell, self._rung = socket.socketpair()  # ends the thread's wait on the network
+        self._bell.setblocking(False)
         self._thread = threading.Thread(target=self._run, name=f"link to {access}", daemon=True)
         self._thread.start()
 
@@ -50,6 +56,7 @@ class Link:
         """In this session or not at all: what waited out an outage would be out of date."""
         if self.session:
             self._outgoing.put((self.session, topic, payload, retain))
+            self._ring()
 
     def await_first_try(self, timeout_s: float) -> None:
         self._tried.wait(timeout_s)
@@ -62,7 +69,20 @@ class Link:
 
     def close(self, wait_s: float = 1.0) -> None:
         self._closing.set()
+        self._ring()
         self._thread.join(wait_s)
+
+    def _ring(self) -> None:
+        with suppress(OSError):  # it is ringing already, or the thread has ended
+            self._bell.send(b"!")
+
+    def _await_work(self, client: Client) -> None:
+        connection = client.socket()
+        if connection is None or (isinstance(connection, ssl.SSLSocket) and connection.pending()):
+            return
+        writing = [connection] * client.want_write()
+        if self._rung in select.select([connection, self._rung], writing, [], _IDLE_S)[0]:
+            self._rung.recv(4096)
 
     def _run(self) -> None:
         retry_s = _FIRST_RETRY_S
@@ -77,14 +97,17 @@ class Link:
                 retry_s = _FIRST_RETRY_S
             self._closing.wait(retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+        self._bell.close()
+        self._rung.close()
 
     def _serve(self) -> None:
         client = self._new_client()
         try:
             self._connect(client)
             while not self._closing.is_set():
+                self._await_work(client)
                 self._send(client)
-                if client.loop(_POLL_S) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+                if client.loop(0) != MQTTErrorCode.MQTT_ERR_SUCCESS:
                     raise ServiceError(f"the connection to the broker at {self.access} was lost")
             self._send(client)
             if self._will:

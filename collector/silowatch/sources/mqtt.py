@@ -15,6 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from silowatch import secrets
 from silowatch.errors import InputError, ServiceError
 from silowatch.farm import Farm, OwnBroker
+from silowatch.sources.bulk_client import BulkClient
 
 CONNECT_TIMEOUT_S = 10
 
@@ -33,9 +34,9 @@ class Access:
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
 
-    def new_client(self, client_id: str) -> Client:
+    def new_client(self, client_id: str) -> BulkClient:
         """Not yet connected."""
-        client = Client(CallbackAPIVersion.VERSION2, client_id=client_id)
+        client = BulkClient(CallbackAPIVersion.VERSION2, client_id=client_id)
         if self.username:
             client.username_pw_set(self.username, self.password)
         if self.tls:
@@ -65,7 +66,7 @@ def broker_address(farm: Farm) -> tuple[str, int]:
     return farm.mqtt.host or "127.0.0.1", farm.mqtt.port
 
 
-def new_client(farm: Farm, client_id: str = "") -> Client:
+def new_client(farm: Farm, client_id: str = "") -> BulkClient:
     """A client with the farm's login and TLS settings, not yet connected."""
     access = find_access(farm)
     try:

@@ -8,6 +8,7 @@ from silowatch.monitor.latest import Latest
 from silowatch.storage.journal import Journal
 
 _decode_latest = msgspec.msgpack.Decoder(Latest).decode
+_AWAITED = "awaited_change"
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,24 @@ def oldest_change_ids(journal: Journal) -> dict[str, int]:
     return dict(journal.rows("SELECT node, min(id) FROM changes GROUP BY node"))
 
 
+def changed_nodes(journal: Journal, until_id: int) -> set[str]:
+    return {
+        node for (node,) in journal.rows("SELECT node FROM changes WHERE id <= ? GROUP BY +node", until_id)
+    }
+
+
 def newest_change_id(journal: Journal) -> int:
     return journal.value("SELECT max(id) FROM changes") or 0
+
+
+def await_change(journal: Journal, change_id: int) -> None:
+    """Ask a running collector not to leave the changes up to this one for its next round."""
+    with journal.writing():
+        journal.set_setting(_AWAITED, max(change_id, awaited_change_id(journal)))
+
+
+def awaited_change_id(journal: Journal) -> int:
+    return journal.setting(_AWAITED) or 0
 
 
 def changes_of(journal: Journal, node: str) -> Changes:
@@ -61,7 +78,11 @@ def save_progress(
         progress.logbook_id,
         latest and msgspec.msgpack.encode(latest),
     )
-    journal.run("REPLACE INTO derived VALUES (?, ?, ?, ?, ?)", node, *row)
+    journal.run(  # in place, which writes a third of the pages that REPLACE does
+        "INSERT INTO derived VALUES (?1, ?2, ?3, ?4, ?5)"
+        " ON CONFLICT (node) DO UPDATE SET revision = ?2, fingerprint = ?3, logbook_id = ?4, latest = ?5",
+        *(node, *row),
+    )
     journal.run("DELETE FROM changes WHERE node = ? AND id <= ?", node, done.last_id)
 
 

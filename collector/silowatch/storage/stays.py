@@ -43,6 +43,11 @@ def left_silos(journal: Journal, node: str) -> list[str]:
     return [silo for (silo,) in rows]
 
 
+def all_left_silos(journal: Journal) -> list[tuple[str, str]]:
+    """Each node with each silo that it has left."""
+    return journal.rows("SELECT node, silo FROM stays WHERE until_ms < ?", LATEST_MS)
+
+
 def left_silo_at(journal: Journal, node: str, t_ms: int) -> str | None:
     """Where the ladder stood at a time, if it has since left."""
     query = (

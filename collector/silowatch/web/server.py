@@ -1,10 +1,11 @@
 """Serving the status page beside the collector."""
 
+import asyncio
 import logging
 import socket
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import uvicorn
 
@@ -19,8 +20,27 @@ _STOP_WAIT_S = 1
 _MAX_HEAD_BYTES = 32 * 1024
 _MAX_CONNECTIONS = 200
 _RETRY_S = 2.0
+_TICK_S = 5.0
 
 _log = logging.getLogger(__name__)
+
+
+class _QuietServer(uvicorn.Server):
+    """Uvicorn wakes ten times a second to see whether it should stop. This one is told."""
+
+    _waiting: tuple[asyncio.AbstractEventLoop, asyncio.Event] | None = None
+
+    async def main_loop(self) -> None:
+        self._waiting = asyncio.get_running_loop(), (stopping := asyncio.Event())
+        while not await self.on_tick(0):  # which renews the Date header
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stopping.wait(), _TICK_S)
+
+    def stop(self) -> None:
+        self.should_exit = True
+        if self._waiting:
+            with suppress(RuntimeError):  # its loop has ended
+                self._waiting[0].call_soon_threadsafe(self._waiting[1].set)
 
 
 @contextmanager
@@ -44,7 +64,7 @@ def serve_page(farm: Callable[[], Farm], *, clock: Callable[[], int] = times.now
     )
     log = logging.getLogger("uvicorn.error")
     log.setLevel(logging.ERROR)  # it warns of every malformed request
-    server = uvicorn.Server(settings)
+    server = _QuietServer(settings)
     with closing(_listen(host, port)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],), name="page", daemon=True)
         thread.start()
@@ -52,7 +72,7 @@ def serve_page(farm: Callable[[], Farm], *, clock: Callable[[], int] = times.now
             yield _address(host, port)
         finally:
             log.setLevel(logging.CRITICAL)  # a download that is cut off now is no fault
-            server.should_exit = True
+            server.stop()
             thread.join(2 * _STOP_WAIT_S)
 
 
