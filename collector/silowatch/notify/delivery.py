@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from silowatch import times
 from silowatch.farm import Farm
 from silowatch.notify import policy
+from silowatch.notify._newcomers import _Newcomers
 from silowatch.notify.courier import Courier
 from silowatch.notify.recipients import Recipient, load_recipients
 from silowatch.storage import outbox
@@ -43,6 +44,7 @@ class Notifier:
         self._recipients = load_recipients(self._farm)
         self._journal = Journal(self._farm.data_dir, wait_s=_LOCK_WAIT_S)
         self._couriers: dict[str, Courier] = defaultdict(lambda: Courier(self._steady))
+        self._newcomers = _Newcomers(self._journal)
         self._unstored: list[Queued] = []
         # For each notice, by the steady clock: when it was queued, and when this process first saw it.
         self._times_ms: dict[int, tuple[int, int]] = {}
@@ -64,7 +66,10 @@ class Notifier:
                 waiting = [queued for queued in queue if self._awaits(recipient, queued, situation)]
                 courier.offer(recipient, policy.parcels(farm, recipient, waiting, ages_ms, situation))
         self._record(queue)
-        return _REST_S if queue else _IDLE_REST_S
+        # Last, so that a journal that cannot be written keeps back nothing that is already queued.
+        belated = self._newcomers.catch_up(farm, self._recipients, self._clock(), steady_ms := self._steady())
+        self._times_ms |= {id_: (steady_ms - age_ms, steady_ms) for id_, age_ms in belated.items()}
+        return _REST_S if queue or belated else _IDLE_REST_S
 
     def close(self) -> None:
         """A notice on its way is waited for, or it would be sent again after a restart."""

@@ -39,6 +39,8 @@ class Situation:
 
 def awaits(recipient: Recipient, queued: Queued, situation: Situation) -> bool:
     notice = queued.notice
+    if notice.about.only_to not in ("", recipient.digest):
+        return False
     # The first release kept one digest for all of a URL's targets.
     if {recipient.digest, recipient.digest.partition("/")[0]} & queued.delivered_to:
         return False

@@ -20,11 +20,15 @@ def raised_notice(
     *,
     reminder: bool = False,
     worse: bool = False,
+    belated: bool = False,
     others: str = "",
 ) -> Notice:
-    """A `reminder`, or one that is `worse`, speaks of the alert as it stands and not of its highest level."""
+    """A `reminder`, or one that is `worse`, speaks of the alert as it stands and not of its highest level.
+
+    So does one that is `belated`, the first word to a recipient that was not there when the alert opened.
+    """
     level, text, since_ms, present = alert.level, alert.text, alert.raised_ms, alert.present
-    if present and (reminder or worse):
+    if present and (reminder or worse or belated):
         level, text, since_ms = (
             present.level,
             alert.present_text,
@@ -37,7 +41,8 @@ def raised_notice(
         figures = present.shown if present else ()
         moved = any(abs((one.pct or one.peak_pct) - one.worded_pct) >= _MOVED_PCT for one in figures)
         moved |= worse and any(one.pct and one.pct != one.worded_pct for one in figures)
-        if present and figures and (reminder or moved or (len(figures) > 1 and level < Level.CRITICAL)):
+        several = len(figures) > 1 and level < Level.CRITICAL
+        if present and figures and (reminder or belated or moved or several):
             lines.append(join([figure_words(alert), tr("notice.as-of", time=_clock(farm, present.at_ms))]))
         lines.append(tr("notice.since", time=_clock(farm, since_ms)))
         if level == alert.present_level == Level.CRITICAL:

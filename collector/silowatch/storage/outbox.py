@@ -17,6 +17,7 @@ class About(msgspec.Struct, frozen=True, omit_defaults=True):
     node: str = ""
     token: str = ""  # acknowledges the alert
     lines: tuple[str | tuple[Phrase, ...], ...] = ()  # the title and each line of the body, by key
+    only_to: str = ""  # the digest of the one recipient that it is for
 
 
 @dataclass(frozen=True)
@@ -54,15 +55,17 @@ class Delivery:
     last_ms: int
 
 
-def enqueue(journal: Journal, notice: Notice, now_ms: int) -> None:
-    """A reminder that has not gone out yet is outdated by any later word on its alert."""
-    journal.run("DELETE FROM outbox WHERE alert_id = ? AND reminder", notice.alert_id)
-    journal.run(
+def enqueue(journal: Journal, notice: Notice, now_ms: int) -> int:
+    """Gives its id. A reminder that still waits is outdated by any later word to all on its alert."""
+    if not notice.about.only_to:
+        journal.run("DELETE FROM outbox WHERE alert_id = ? AND reminder", notice.alert_id)
+    inserted = journal.run(
         "INSERT INTO outbox (queued_ms, level, closing, title, body, alert_id, reminder, about)"
         " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
         *(now_ms, str(notice.level), notice.closing, notice.title, notice.body),
         *(notice.alert_id, notice.reminder, msgspec.json.encode(notice.about).decode()),
     )
+    return inserted.lastrowid or 0
 
 
 def read_outbox(journal: Journal) -> list[Queued]:
