@@ -68,7 +68,10 @@ def test_a_sudden_lasting_overload_is_one_message_though_it_is_first_taken_for_a
 def test_the_one_message_of_a_sudden_load_gives_its_share_of_the_static_line_too(bench):
     bench.hold(10, dt_ms=1000, p2=12.0)
     bench.hold(1 / 6, dt_ms=1000, p2=1.8 * 17.75)
-    assert "If it stays, it is 180 % of the storage line alone." in read_outbox(bench.journal)[0].notice.body
+    assert (
+        "If that was a machine, the load goes when it drives off. Only if it stays with no machine there "
+        "does the storage line alone apply, and it would then be at 180 %."
+    ) in read_outbox(bench.journal)[0].notice.body
 
 
 def test_a_second_episode_is_told_even_if_it_comes_with_the_end_of_the_first(bench):
