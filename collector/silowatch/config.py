@@ -39,6 +39,8 @@ Mistakes = Iterator[tuple[str, str]]
 
 def load_farm(path: Path | str = "farm.toml") -> Farm:
     path = Path(path)
+    if path.is_dir():
+        path /= "farm.toml"
     if not path.exists():
         raise InputError(f"{path}: no such file; write one with `silowatch init`, or name it with --config")
     document = read_toml(path)

@@ -28,6 +28,7 @@ def read(
 ) -> pd.DataFrame:
     """A table of `silowatch export` but "all", as a DataFrame. The whole of it is held in memory.
 
+    `config` is farm.toml or its folder.
     `start` and `end` are ISO 8601 text, datetimes or dates; without an offset they are the farm's time. A
     date stands for that whole day, while a time given as `end` is not included. `every`, such as "10min" or
     "1d", gives each interval's mean, lowest, highest and count.
