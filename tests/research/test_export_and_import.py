@@ -87,3 +87,26 @@ def test_nodes_are_not_merged_under_one_source(cli, two_silos, export, tmp_path)
     command = ("import", "juice", tmp_path / "x.csv", "--silo", "north", "--config", two_silos.config)
     assert "several nodes would become one source" in cli(*command, "--source", "old").err
     assert "north/old: 1 added" in cli(*command, "--source", "old", "--select", "dipstick").err
+
+
+@pytest.mark.parametrize(
+    ("export", "options", "channels"),
+    [
+        ("pressure", [], ["p1 total_kpa", "p2 total_kpa"]),
+        ("pressure --every 1s", [], ["p1 total_kpa", "p2 total_kpa"]),
+        ("static", [], ["p1 static_kpa", "p2 static_kpa"]),
+        ("pressure", ["--column", "p1"], ["p1 total_kpa"]),
+        ("pressure", ["--select", "p1"], ["total_kpa"]),
+        ("pressure", ["--column", "p1 dynamic_kpa"], ["p1 dynamic_kpa"]),
+    ],
+)
+def test_separate_takes_each_sensor_of_an_export_once(cli, bench, tmp_path, export, options, channels):
+    bench.send(50, p1=pulse_kpa(10, 6), p2=5)
+    cli("export", *export.split(), "--config", bench.config, "--output", tmp_path / "x.csv")
+    found = cli("separate", tmp_path / "x.csv", *options, "--series", "--format", "csv").csv()
+    assert sorted({row["channel"] for row in found}) == channels
+
+
+def test_the_farm_may_be_given_by_its_folder(bench):
+    bench.send(1000, p1=[1, 2])
+    assert data.read("pressure", bench.folder)["total_kpa"].tolist() == [1, 2]

@@ -11,6 +11,7 @@ from silowatch.cli.output import print_rows, say
 from silowatch.cli.table_options import add_air_pressure, add_table, open_table, say_notes
 from silowatch.errors import InputError
 from silowatch.research.air_pressure import Air, Doubt, air_kpa
+from silowatch.research.reimporting import exported_column
 from silowatch.research.tables.cells import quoted
 from silowatch.research.tables.channels import Channel, all_channels, channels_named, read_channels
 from silowatch.research.tables.numbers import Floats, read_numbers, read_quantity, unit_of
@@ -53,8 +54,10 @@ def _separate(arguments: argparse.Namespace) -> None:
         raise InputError(f"--min-pass: expected more than 0 kPa, got {arguments.min_pass:g}")
     table = open_table(arguments)
     parts = split_series(table, None)
-    named = {one.column: one for name in arguments.column or [] for one in channels_named(parts, name)}
-    found = list(named.values()) or all_channels(parts)
+    named = {
+        one.column: one for name in arguments.column or [] for one in _measured(channels_named(parts, name))
+    }
+    found = list(named.values()) or _measured(all_channels(parts))
     channels = _channel_names(table, found)
     sensors = read_channels(found, partial(_read_kpa, air=arguments.air_pressure))
     say_notes(table)
@@ -66,6 +69,16 @@ def _separate(arguments: argparse.Namespace) -> None:
         say(f"{channel}: {len(series.t_ms):,} readings, passes found: {len(separation.passes)}")
     in_time_order = merge(*rows, key=itemgetter("time_s"))
     print_rows(arguments, _SERIES_COLUMNS if arguments.series else _PASS_COLUMNS, in_time_order)
+
+
+def _measured(channels: list[Channel]) -> list[Channel]:
+    """In our own export, a sensor's other pressures are derived from its reading and are not sensors."""
+    table = channels[0].part.table
+    heading = exported_column(table, "pressure")
+    readings = [one for one in channels if one.column.heading == heading]
+    if 0 < len(readings) < len(channels):
+        table.notes.append(f"took {heading} alone, as this is silowatch's own export; --column picks another")
+    return readings or channels
 
 
 def _channel_names(table: Table, channels: list[Channel]) -> list[str]:
