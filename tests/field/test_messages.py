@@ -28,7 +28,7 @@ def test_a_warning_that_gets_worse_is_told_again_and_the_page_has_the_present_fi
     assert field.open_alerts()[0].acknowledged_ms is None
     field.load(WARNING | {"p2": 26.6})
     wait_for(lambda: "is now at 150 % of its limit, and has peaked at 180 %" in field.get("/")[1])
-    assert "Told alerts.notify[0] (JSON)" in field.get("/")[1]
+    assert "Told recipient 1 (JSON)" in field.get("/")[1]
     assert field.farmer.titles == [WARNED] * 2
 
 

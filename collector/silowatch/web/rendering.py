@@ -1,5 +1,6 @@
 """Filling the templates. Every value is put in the page's language, and then escaped."""
 
+import re
 from collections.abc import Mapping
 from contextvars import ContextVar
 from datetime import tzinfo
@@ -16,6 +17,7 @@ from silowatch.language import ENGLISH, Text, render, tr
 from silowatch.sensing.kinds import GAUGES
 
 PAGE_LANGUAGE = ContextVar("language", default=ENGLISH)  # of the request that is being answered
+_SHORT_FORM = re.compile(r"alerts\.(notify|notify_maintenance)\[(\d+)\] (.+)")
 _ROUTER_REFUSALS = {"Not Found": "refusal.not-found", "Method Not Allowed": "refusal.method"}
 
 
@@ -56,6 +58,14 @@ def _figure(value: float | None, decimals: int = 0) -> str:
     return "–" if value is None else tr("number.fixed", value=value, decimals=decimals)
 
 
+def _recipient(name: str) -> str:
+    """One in a short form has no name of its own. Logs and programs know it by its key in farm.toml."""
+    if not (keyed := _SHORT_FORM.fullmatch(name)):
+        return name
+    key = "alerts.recipient" if keyed[1] == "notify" else "alerts.maintenance-recipient"
+    return tr(key, number=int(keyed[2]) + 1, service=keyed[3])
+
+
 def _translated(value: str) -> str:
     return render(value, PAGE_LANGUAGE.get()) if isinstance(value, Text) else value
 
@@ -70,5 +80,10 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.globals |= {"link": link, "tr": tr, "language": PAGE_LANGUAGE.get, "gauge_names": list(GAUGES)}
-_TEMPLATES.filters |= {"when": _when, "figure": _figure, "duration": times.duration_words}
+_TEMPLATES.filters |= {
+    "when": _when,
+    "figure": _figure,
+    "duration": times.duration_words,
+    "recipient": _recipient,
+}
 _TEMPLATES.filters |= {"translated": _translated, "state": lambda name: tr(f"state.{name}".replace(" ", "_"))}
