@@ -95,7 +95,9 @@ def _remarks(farm: Farm, journal: Journal, status: FarmStatus) -> Iterator[str]:
     if status.unwatched:
         yield status.unwatched
     for ladder in status.ladders:
-        yield from (tr("status.note", node=ladder.watched.node, note=note) for note in ladder.notes)
+        standing = [one for one in ladder.latest.sensors if one.machine_standing]
+        parked = [tr("status.parked", channel=one.channel) for one in standing]
+        yield from (tr("status.note", node=ladder.watched.node, note=note) for note in ladder.notes + parked)
     if status.unconfigured or any(ladder.unconfigured_channels for ladder in status.ladders):
         yield tr("status.unconfigured", file=farm.path.name)
     if status.set_aside:

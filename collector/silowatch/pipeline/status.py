@@ -137,6 +137,12 @@ class LadderStatus:
         return max((s.line_pct for s in self.measuring if s.line_pct is not None), default=None)
 
     @property
+    def machine_standing(self) -> bool:
+        """Whether `line_pct` is a share of the line plus a parked machine."""
+        highest = max(self.measuring, key=lambda s: s.line_pct or 0, default=None)
+        return highest is not None and highest.machine_standing
+
+    @property
     def unjudged_channels(self) -> list[str]:
         """Sensors that bear a load where the logbook has no silage, and so have no line."""
         return [s.channel for s in self.measuring if s.depth_m is None and (s.static_kpa or 0) >= LOAD_KPA]

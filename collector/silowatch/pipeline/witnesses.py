@@ -33,10 +33,12 @@ def other_ladders(farm: Farm, journal: Journal, node: str, alert: Alert) -> Text
         and watched.silo is silo
         and (latest := read_latest(journal, name, watched.fingerprint))
     }
-    shares = sorted(
-        ((pct, name) for name, one in others.items() if (pct := _line_pct(one, since_ms))), reverse=True
-    )
-    words = [tr("witness.ladder", node=name, pct=pct) for pct, name in shares[:_MAX_NAMED]]
+    highest = {name: _highest_share(one, since_ms) for name, one in others.items()}
+    shares = sorted(((pct, name, parked) for name, (pct, parked) in highest.items() if pct), reverse=True)
+    words = [
+        tr("witness.ladder-parked" if parked else "witness.ladder", node=name, pct=pct)
+        for pct, name, parked in shares[:_MAX_NAMED]
+    ]
     # A tower's juice has one level all round, which a bunker's need not have.
     levels = [
         (one.juice_m or 0.0, name)
@@ -51,6 +53,8 @@ def other_ladders(farm: Farm, journal: Journal, node: str, alert: Alert) -> Text
     return join(words)
 
 
-def _line_pct(latest: Latest, since_ms: int) -> int:
+def _highest_share(latest: Latest, since_ms: int) -> tuple[int, bool]:
+    """In per cent, and whether that is of the line plus a parked machine."""
     sound = (one for one in latest.sensors if not one.condition and (one.reading_ms or 0) >= since_ms)
-    return round(max((one.line_pct or 0 for one in sound), default=0))
+    pct, parked = max(((one.line_pct or 0, one.machine_standing) for one in sound), default=(0, False))
+    return round(pct), parked

@@ -25,6 +25,7 @@ class Mark:
     state: str
     line_pct: float | None
     label_y: float | None
+    machine_standing: bool = False  # `line_pct` is a share of the line plus a parked machine
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +77,8 @@ def draw_section(ladder: LadderStatus) -> Section:
         label_y = min(at_y, free_y) if at_y - free_y <= _LABEL_HEIGHT and sensor.depth_m else None
         free_y = free_y if label_y is None else label_y - _LABEL_HEIGHT
         line_pct = sensor.line_pct if kpa is not None and state in _JUDGED else None
-        marks.append(Mark(at_y, None if kpa is None else x(kpa), state, line_pct, label_y))
+        parked = sensor.machine_standing and line_pct is not None and label_y is not None
+        marks.append(Mark(at_y, None if kpa is None else x(kpa), state, line_pct, label_y, parked))
 
     return Section(
         top_y=y(silo.wall_height_m),
