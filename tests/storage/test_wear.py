@@ -15,6 +15,7 @@ from silowatch.storage.journal import PAGE_BYTES, Journal
 from silowatch.storage.nodes import read_nodes
 from silowatch.storage.passes import read_passes, replace_passes
 from silowatch.storage.repaging import repage
+from silowatch.storage.settling import release_space, settle_due
 from silowatch.times import EARLIEST_MS, LATEST_MS, now_ms
 from support.farms import MINUTE_MS, Bench, mqtt_table, pulse_kpa
 
@@ -51,6 +52,17 @@ def test_only_the_passes_that_have_changed_are_written(bench):
     replace_passes(journal, "north-1", second.t_ms, revised[1:])
     assert read_passes(journal, "north-1", EARLIEST_MS, LATEST_MS) == revised
     assert journal.db.total_changes - before == 3
+
+
+def test_free_pages_are_kept_for_the_next_batches_up_to_a_limit(bench):
+    journal = bench.journal
+    bench.receive(*(bench.sender.message(50, p1=[5.0] * 100) for _ in range(600)))
+    assert settle_due(journal, "north-1", LATEST_MS)
+    free = journal.value("PRAGMA freelist_count")
+    release_space(journal, budget_s=0)
+    assert journal.value("PRAGMA freelist_count") == free > 500
+    release_space(journal, keep_bytes=100 * PAGE_BYTES)
+    assert 95 < journal.value("PRAGMA freelist_count") <= 101
 
 
 def hear(inbox, **changes):
@@ -120,7 +132,15 @@ def test_one_that_is_in_use_stays_as_it_is(old, caplog):
     assert "keeps its larger pages until the next start" in caplog.text
 
 
-def test_so_does_one_that_would_take_too_long(old, monkeypatch):
+def test_the_log_is_taken_up_again_though_a_reader_is_in_the_way_at_first(old, monkeypatch):
+    with closing(sqlite3.connect(old)) as reader:
+        reader.executescript("PRAGMA journal_mode = DELETE; BEGIN; SELECT * FROM nodes")
+        monkeypatch.setattr("time.sleep", lambda _: reader.rollback())
+        repage(old)
+    assert look(old)[0][1] == "wal"
+
+
+def test_one_that_would_take_too_long_stays_as_it_is(old, monkeypatch):
     before = look(old)
     monkeypatch.setattr("silowatch.storage.repaging.MAX_REPAGED_BYTES", old.stat().st_size - 1)
     repage(old)

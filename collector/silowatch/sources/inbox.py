@@ -37,6 +37,10 @@ class Inbox:
     def disk_problem(self) -> str | None:
         return self._space_problem or self._write_problem
 
+    @disk_problem.setter
+    def disk_problem(self, problem: str | None) -> None:
+        self._space_problem, self._write_problem = None, problem
+
     def configure(self, farm: Farm) -> None:
         self._reserve_bytes, self._configured = farm.site.reserve_mb * 2**20, set(farm.ladders)
         self._unconfigured = set(board_names(self._journal)) - self._configured

@@ -143,15 +143,7 @@ class Journal:
     def _create(self) -> None:
         self.db.execute(f"PRAGMA page_size = {PAGE_BYTES}")
         self.db.execute("PRAGMA auto_vacuum = INCREMENTAL")
-        while True:
-            try:
-                self.db.execute("PRAGMA journal_mode = WAL")
-                break
-            except sqlite3.OperationalError as error:
-                # SQLite does not wait for this lock, which another process that is starting may hold.
-                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                    raise
-                time.sleep(0.05)
+        use_log(self.db)
         with self.writing():
             if check_format(self.db, self.path):
                 return
@@ -160,6 +152,20 @@ class Journal:
 
     def _format_version(self) -> int:
         return int(self.value("PRAGMA user_version"))
+
+
+def use_log(db: sqlite3.Connection) -> None:
+    """Without the write-ahead log, a reader would hold up every ack."""
+    deadline = time.monotonic() + BUSY_TIMEOUT_S
+    while True:
+        try:
+            db.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            # SQLite does not wait for this lock, which another process that is starting may hold.
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)
 
 
 def check_format(db: sqlite3.Connection, path: Path) -> bool:

@@ -6,7 +6,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from silowatch.storage.journal import PAGE_BYTES
+from silowatch.storage.journal import PAGE_BYTES, use_log
 
 # No wall is watched meanwhile, and a supervisor restarts a collector that is slow to start.
 MAX_REPAGED_BYTES = 100 * 2**20
@@ -26,6 +26,6 @@ def repage(path: Path) -> None:
                     # SQLite cannot change the size under a write-ahead log.
                     db.executescript(f"PRAGMA journal_mode = DELETE; PRAGMA page_size = {PAGE_BYTES}; VACUUM")
             finally:
-                db.execute("PRAGMA journal_mode = WAL")  # also after a collector that was killed above
+                use_log(db)  # also after a collector that was killed above
     except (sqlite3.DatabaseError, OSError) as error:
         _log.warning("%s keeps its larger pages until the next start (%s)", path, error)

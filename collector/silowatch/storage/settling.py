@@ -14,6 +14,7 @@ _MIN_AGE_MS = 2 * MINUTE_MS
 # Smaller blocks would pack worse, so a node's batches wait until there are this many or they are this old.
 _MIN_BATCHES = 600
 _MAX_WAIT_MS = DAY_MS
+_RELEASE_EFFORT = 5_000_000  # pages at a time, times the free pages, which SQLite searches for each
 
 
 def settle_due(journal: Journal, node: str, now_ms: int) -> bool:
@@ -31,14 +32,17 @@ def settle_all(journal: Journal, budget_s: float = math.inf) -> None:
     for node in board_names(journal):
         while time.monotonic() < deadline and _settle(journal, node, LATEST_MS, at_least=1):
             pass
-    release_space(journal)
+    release_space(journal, budget_s=deadline - time.monotonic())
 
 
-def release_space(journal: Journal) -> None:
+def release_space(journal: Journal, *, keep_bytes: int = 0, budget_s: float = math.inf) -> None:
     """Give free pages back to the file system, a few at a time so that intake is not held up."""
-    while journal.value("PRAGMA freelist_count") > 1:
+    deadline, kept = time.monotonic() + budget_s, 1 + keep_bytes // journal.value("PRAGMA page_size")
+    while (free := journal.value("PRAGMA freelist_count")) > kept and time.monotonic() < deadline:
         before = journal.value("PRAGMA page_count")
-        journal.db.executescript("PRAGMA incremental_vacuum(8000)")
+        with journal.writing():
+            for _ in range(min(free - kept, 1 + _RELEASE_EFFORT // free)):
+                journal.run("PRAGMA incremental_vacuum(1)").close()
         if journal.value("PRAGMA page_count") >= before:
             return
 
