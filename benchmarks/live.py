@@ -5,6 +5,7 @@ All listen to the same broker at the same time, so a busy computer slows them al
 
 import argparse
 import json
+import os
 import re
 import tempfile
 import threading
@@ -30,9 +31,11 @@ _OVERLOAD_KPA = 40.0
 class _Player:
     """Sends each ladder's second as it ends, as a board would."""
 
-    def __init__(self, publisher: Publisher, nodes: list[str], start_ms: int, *, lines: bool) -> None:
+    def __init__(
+        self, publisher: Publisher, nodes: list[str], start_ms: int, pass_kpa: float, *, lines: bool
+    ) -> None:
         self._publisher, self._nodes, self._start_ms, self._lines = publisher, nodes, start_ms, lines
-        self._counts = load.filling_counts()
+        self._counts = load.filling_counts(pass_kpa=pass_kpa)
         self._overloaded: dict[str, int] = {}  # the seq in which the pass peaks
         self.peaks_s: dict[str, float] = {}
         self.unacked_s: dict[tuple[str, int], float] = {}
@@ -133,10 +136,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ladders", type=int, default=40)
     parser.add_argument("--minutes", type=int, default=12, help="batches are first packed after 10")
-    parser.add_argument("--alone", action="store_true", help="no rivals, and the collector kept to one core")
+    parser.add_argument("--alone", action="store_true", help="no rivals, and one core for the collector")
+    parser.add_argument("--pass-kpa", type=float, default=load.PASS_KPA, help="18 is near the limit")
     add_telegraf_option(parser)
     arguments = parser.parse_args()
     nodes = load.node_names(arguments.ladders)
+    own_core, *other_cores = sorted(os.sched_getaffinity(0))
+    if arguments.alone:
+        os.sched_setaffinity(0, other_cores)  # and so the servers too
     with tempfile.TemporaryDirectory() as name, ExitStack() as running:
         folder = Path(name)
         broker = running.enter_context(Mosquitto(folder / "mosquitto"))
@@ -152,14 +159,14 @@ def main() -> None:
         others = [] if arguments.alone else rivals(folder / "farm", broker, influxdb, arguments.telegraf)
         processes |= {one.name: one for one in others}
         if arguments.alone:
-            collector.command[:0] = ["taskset", "--cpu-list", "0"]
+            collector.command[:0] = ["taskset", "--cpu-list", str(own_core)]
         for process in processes.values():
             running.enter_context(process)
         load.await_caught_up(config.parent / "data")
         # Storing and copying the history took time, in which the ladders were silent.
         start_ms = now_ms() - 1000 * load.HISTORY_S
         publisher = running.enter_context(Publisher(broker.port))
-        player = _Player(publisher, nodes, start_ms, lines=len(others) > 1)
+        player = _Player(publisher, nodes, start_ms, arguments.pass_kpa, lines=len(others) > 1)
         observer = _Observer(webhook, influxdb, nodes)
         _measure(player, observer, processes, arguments.minutes)
         _report(player, observer)
@@ -167,7 +174,7 @@ def main() -> None:
         for database in ("ours", *(one.database for one in others)):
             from_ms = start_ms + 1000 * load.HISTORY_S
             wait_for(
-                lambda d=database, t=from_ms: load.stored_readings(influxdb, d, t) == sent, 120, database
+                lambda d=database, t=from_ms: load.stored_readings(influxdb, d, t) == sent, 1200, database
             )
         print(f"each wrote all {sent:,} readings")
 

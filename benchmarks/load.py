@@ -19,6 +19,7 @@ from support.servers import InfluxDB, wait_for
 
 CHANNELS = ("p1", "p2", "p3", "p4")
 RATE_HZ = 20
+PASS_KPA = 12.0  # on the top sensor, whose limit allows 19.35
 LINES_TOPIC = "lines"
 # The collector keeps up to 20 minutes of each ladder in memory, so a run must begin with that much behind it.
 HISTORY_S = 1200
@@ -35,11 +36,11 @@ def write_large_farm(folder: Path, ladders: int, tables: str = "", web: str = "e
     return path
 
 
-def filling_counts(seed: int = 1) -> NDArray[np.int64]:
+def filling_counts(seed: int = 1, pass_kpa: float = PASS_KPA) -> NDArray[np.int64]:
     """Ten minutes of four sensors at 20 Hz, with 0.08 kPa of noise and a pass each minute."""
     noise_kpa = np.random.default_rng(seed).normal(0, 0.08, (len(CHANNELS), _CYCLE_S * RATE_HZ))
-    levels_kpa = ((10, 1), (8, 2), (6, 5), (4, 12))
-    kpa = np.array([np.tile(pulse_kpa(*level, seconds=60), _CYCLE_S // 60) for level in levels_kpa])
+    levels_kpa: tuple[tuple[float, float], ...] = ((10, 1), (8, 2), (6, 5), (4, pass_kpa))
+    kpa = np.array([np.tile(pulse_kpa(*level, 60), _CYCLE_S // 60) for level in levels_kpa])
     return np.asarray(np.rint(1000 * (kpa + noise_kpa)), dtype=np.int64)
 
 

@@ -19,7 +19,7 @@ from silowatch.storage.intake import append_batches
 from silowatch.storage.logbook import add_entry
 from silowatch.storage.passes import read_passes
 from silowatch.times import EARLIEST_MS, LATEST_MS, now_ms
-from support.farms import MINUTE_MS, T0_MS, Bench, ladder_toml, mqtt_table
+from support.farms import MINUTE_MS, T0_MS, Bench, Sender, ladder_toml, mqtt_table
 from support.peers import Publisher
 from support.servers import wait_for
 
@@ -75,15 +75,19 @@ class Yard:
 
 @pytest.fixture
 def yard(tmp_path, monkeypatch):
-    """Its last round was at 13 s, and it is now 15 s."""
+    """Its last round was at 25 s, and it is now 27 s."""
     yard = Yard(tmp_path, monkeypatch, 14)
-    yard.play(15)
+    yard.play(27)
     return yard
 
 
-@pytest.mark.parametrize(("count", "judged"), [(1, list(range(1, 15))), (4, [1, 5, 9, 13]), (20, [1, 13])])
+@pytest.mark.parametrize(
+    ("count", "judged"), [(1, list(range(13, 27))), (4, [13, 17, 21, 25]), (20, [13, 25])]
+)
 def test_the_round_grows_with_the_ladders_up_to_twelve_seconds(tmp_path, monkeypatch, count, judged):
-    assert Yard(tmp_path, monkeypatch, count).play(14) == judged
+    yard = Yard(tmp_path, monkeypatch, count)
+    assert yard.play(12)[:10] == list(range(1, 11))  # at first, nothing is known to be calm
+    assert yard.play(14) == judged
 
 
 def test_an_overloading_pass_is_judged_and_told_at_once_while_the_rest_wait(yard):
@@ -101,6 +105,45 @@ def test_it_goes_ahead_of_a_round_that_is_due(yard):
     yard.send(overloaded=["ladder-9"])
     yard.worker.step()
     assert (yard.told, yard.waiting) == ([set(yard.nodes) - {"ladder-9"}], set())
+
+
+def test_it_stays_ahead_for_ten_seconds_since_its_end_can_lower_its_limit(yard):
+    yard.send(overloaded=["ladder-9"])
+    yard.worker.step()
+    ahead = [yard.play(1) or "ladder-9" not in yard.waiting for _ in range(12)]
+    assert ahead == [True] * 8 + [[37], False, False, False]
+
+
+def test_ladders_near_their_limits_leave_half_the_time_to_the_round(yard, monkeypatch):
+    yard.play(9)
+    yard.send(overloaded=yard.nodes[:7])
+    judged, steps = [], yard.worker.refresher.steps
+
+    def slow_steps(watched):
+        judged.append(watched.node)
+        yard.worker.take_note([(node, stirring) for node in yard.nodes[:7]])
+        yard.second += 0.25
+        yield from steps(watched)
+
+    stirring = decode_batch(json.dumps(Sender().message(50, p4=99.0)).encode())
+    monkeypatch.setattr(yard.worker.refresher, "steps", slow_steps)
+    yard.worker.step()
+    assert (set(judged[:7]), judged[7:14]) == (set(yard.nodes[:7]), yard.nodes[7:])
+
+
+def test_a_worker_that_is_told_of_no_batches_judges_all_at_each_step(tmp_path, monkeypatch):
+    yard = Yard(tmp_path, monkeypatch, 14)
+    monkeypatch.setattr(yard.worker, "take_note", lambda _: False)
+    assert yard.play(3) == [1, 2, 3]
+
+
+def test_a_large_farm_follows_its_settings_without_waiting_for_its_survey(tmp_path, mosquitto, monkeypatch):
+    monkeypatch.setattr("silowatch.service.collector.survey_rest_s", lambda _: 3600)
+    bench = Bench(tmp_path, tables=mqtt_table(mosquitto))
+    with Collector(bench.farm) as collector:
+        collector.wait_until_caught_up()
+        bench.configure(tables=mqtt_table(mosquitto), ladders=ladder_toml("north-2"))
+        wait_for(lambda: "north-2" in collector.farm.ladders)
 
 
 def test_a_logbook_entry_does_not_wait(yard):
@@ -170,15 +213,32 @@ def test_messages_are_left_to_gather_only_from_many_ladders_with_no_backlog(
     bench, start_ms = many_ladders(tmp_path, count, tables=mqtt_table(mosquitto)), now_ms()
     clock = SimpleNamespace(now_s=0.0)
     monkeypatch.setattr("silowatch.sources.intake.time", SimpleNamespace(monotonic=lambda: clock.now_s))
-    intake, rests_s = Intake(lambda: bench.farm, lambda: start_ms + age_ms), []
+    intake, rests_s = Intake(lambda: bench.farm, lambda: start_ms), []
     intake.step()
     with Publisher(mosquitto.port) as publisher:
         for seq in range(2):
             for ladder, node in enumerate(load.node_names(count)):
-                publisher.publish(load.one_second(COUNTS, ladder, seq, start_ms), node)
+                late_ms = 0 if seq or ladder else age_ms  # one board's backlog, a second before the rest
+                publisher.publish(load.one_second(COUNTS, ladder, seq, start_ms - late_ms), node)
             wait_for(
                 lambda sent=count * (seq + 1): rests_s.append(intake.step()) or len(publisher.acks) == sent
             )
             clock.now_s += 1
     intake.close()
     assert max(rests_s) == (0.5 if gathers else 0)
+
+
+def test_nor_while_some_are_still_unread(tmp_path, mosquitto, monkeypatch):
+    monkeypatch.setattr("silowatch.sources.intake._MAX_WAITING_BYTES", 1)
+    monkeypatch.setattr("silowatch.sources.intake._GATHER_S", (0.0, 60.0))
+    bench = Bench(tmp_path, tables=mqtt_table(mosquitto))
+    intake = Intake(lambda: bench.farm, now_ms)
+    intake.step()
+    monkeypatch.setattr(intake, "_await_packet", lambda _: True)
+    intake._ladders_sending, intake._counted_s = 40, float("inf")
+    with Publisher(mosquitto.port) as publisher:
+        publisher.publish(Sender(now_ms()).message(50, p1=1.0))
+        rests_s = []
+        wait_for(lambda: rests_s.append(intake.step()) or publisher.acks)
+    intake.close()
+    assert max(rests_s) == 0

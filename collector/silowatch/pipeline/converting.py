@@ -33,11 +33,19 @@ class Counts(NamedTuple):
     temperatures: tuple[Times, Floats]
 
 
+class Correction(NamedTuple):
+    """A reading's value is what its calibration gives, less `zero`, over `gain`."""
+
+    zero: float
+    gain: float
+
+
 class Converter:
     def __init__(self, ladder: Ladder, logbook: Logbook, until_ms: int = LATEST_MS) -> None:
         """It sees the readings of one stay in a silo: the present one, or that which ended at `until_ms`."""
         self._ladder, self._logbook, self._until_ms = ladder, logbook, until_ms
         self._zeros_kpa: dict[Entry, dict[str, float]] = {}
+        self.corrections: dict[str, Correction] = {}  # by channel, of the last reading that was converted
 
     def forget_from(self, t_ms: int) -> None:
         """Readings from this time on have changed."""
@@ -72,7 +80,9 @@ class Converter:
         if counts.zero is not None:
             readings.value[:] -= counts.zero
         if isinstance(counts.probe, Sensor) and len(counts.t_ms):
-            self._correct(counts.probe, counts, readings.value)
+            gain = self._correct(counts.probe, counts, readings.value)
+            zero = 0.0 if counts.zero is None else counts.zero.item(-1)
+            self.corrections[counts.probe.channel] = Correction(zero, gain)
         return readings
 
     def zero_kpa(self, journal: Journal, sensor: Probe, t_ms: Times) -> Floats:
@@ -106,24 +116,30 @@ class Converter:
         node = self._ladder.node
         return read_raw(journal, node, *within_stay(journal, node, self._until_ms, from_ms, to_ms), channels)
 
-    def _correct(self, sensor: Sensor, counts: Counts, kpa: Floats) -> None:
-        t_ms, temperatures = counts.t_ms, counts.temperatures
+    def _correct(self, sensor: Sensor, counts: Counts, kpa: Floats) -> float:
+        """Returns what the last reading was divided by."""
+        t_ms, temperatures, last_gain = counts.t_ms, counts.temperatures, 1.0
         if warmth := sensor.temperature_correction:
             measured = (temperatures[0], temperatures[1] / _COUNTS_PER_C)
-            kpa /= conversion.temperature_gain(
+            gain = conversion.temperature_gain(
                 t_ms, *measured, pct_per_c=warmth.pct_per_c, reference_c=warmth.reference_c
             )
+            kpa /= gain
+            last_gain *= gain.item(-1)
         if drift := sensor.drift_correction:
             since_ms = (
                 drift.loaded_at.timestamp() * SECOND_MS
                 if drift.loaded_at
                 else self._logbook.season_starts.at(t_ms)[0]
             )
-            kpa /= conversion.drift_gain(
+            gain = conversion.drift_gain(
                 (t_ms - since_ms) / SECOND_MS,
                 pct_per_decade=drift.pct_per_decade,
                 reference_s=drift.reference_s,
             )
+            kpa /= gain
+            last_gain *= gain.item(-1)
+        return last_gain
 
 
 def _calibrated(probe: Probe, t_ms: Times, raw: Floats) -> Readings:

@@ -14,6 +14,7 @@ from silowatch.monitor.alerts import Alert
 from silowatch.monitor.latest import Latest, latest_of
 from silowatch.monitor.verdict import State
 from silowatch.pipeline.analysis import MARGIN_MS, REVISED_TAIL_MS, Analysis, analyses_from, earlier_analyses
+from silowatch.pipeline.calm import CalmCounts
 from silowatch.pipeline.episodes import EpisodeRecorder
 from silowatch.pipeline.ladders import Watched, configured_ladders, imported_ladders
 from silowatch.pipeline.renaming import follow_rename, follow_settings
@@ -69,6 +70,7 @@ class Refresher:
         """A `live` one keeps each ladder's last minutes in memory for its next refresh."""
         self.farm, self._journal, self._live, self._clock = farm, journal, live, clock
         self.configured = configured_ladders(farm)
+        self.calm = {node: CalmCounts(one.silo, one.ladder) for node, one in self.configured.items()}
         self.told = 0  # how many notices its work has given
         self._windows: dict[str, tuple[Progress, Window]] = {}
         # The last analysis of each node with the lag that it made, which saves the copier working it out.
@@ -119,6 +121,8 @@ class Refresher:
             lag_id = self._store(watched, work)
         if not self._live:
             return
+        if work.latest and watched.node in self.calm:
+            self.calm[watched.node].follow(work.latest, window.converter.corrections)
         window.forget_before(work.settled_ms - REVISED_TAIL_MS)
         self._windows[watched.node] = work.after, window
         if lag_id and analysis.from_ms == work.start_ms:

@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 Times = NDArray[np.int64]
 
 MAX_TEMPERATURE_AGE_MS = 3_600_000
-TEMPERATURE_RANGE_C = (-40.0, 80.0)
+_TEMPERATURE_RANGE_C = (-40.0, 80.0)
 
 
 def calibrate(
@@ -32,7 +32,7 @@ def temperature_gain(
     t_ms: Times, measured_ms: Times, measured_c: Floats, *, pct_per_c: float, reference_c: float
 ) -> Floats:
     """What a sensor reads over what it would at `reference_c`. It is 1 with no recent temperature."""
-    sound = (measured_c >= TEMPERATURE_RANGE_C[0]) & (measured_c <= TEMPERATURE_RANGE_C[1])
+    sound = (measured_c >= _TEMPERATURE_RANGE_C[0]) & (measured_c <= _TEMPERATURE_RANGE_C[1])
     at_ms, degrees_c = np.append(-np.inf, measured_ms[sound]), np.append(reference_c, measured_c[sound])
     latest = np.searchsorted(at_ms, t_ms, side="right") - 1
     recent = t_ms - at_ms[latest] <= MAX_TEMPERATURE_AGE_MS

@@ -43,7 +43,9 @@ from silowatch.storage.repaging import repage
 # thread every 5 ms, and the intake needs it many times for one ack.
 SWITCH_INTERVAL_S = 0.001
 
+_UPKEEP_EVERY_S = 1.0
 _SETTLE_EVERY_S = 30.0
+_SPARE_BYTES = 500_000  # a ladder's next batches will fill these, and giving them back means writing
 _STOP_WAIT_S = 3.0
 _CLOCK_STEP_MS = 1000
 _PAUSE_S = 30.0  # between two checks, as when the process was stopped
@@ -57,6 +59,7 @@ class Collector:
         self._settings = SettingsWatcher(farm)
         self._skew_s, self._checked_s = time.time() - time.monotonic(), time.monotonic()
         self._paused_ms = 0  # kept until a check has told of it
+        self._survey_s = 0.0
         self._broker = EmbeddedBroker()
         self._workers: dict[str, Worker] = {}
 
@@ -162,16 +165,23 @@ class Collector:
             self._wake("pipeline")
 
     def _keep_up(self) -> float:
-        self.farm = self._settings.follow(self.farm)
+        """The settings are followed each second, or a command that had newer ones would undo our work."""
+        if (farm := self._settings.follow(self.farm)) is not self.farm:
+            self.farm, self._survey_s = farm, 0.0
         if not self.farm.mqtt.host:
             with suppress(ServiceError, InputError, OSError):  # told of as no broker, or as refused settings
                 self._broker.ensure_running(self.farm)
+        if time.monotonic() >= self._survey_s:
+            self._survey()
+            self._survey_s = time.monotonic() + survey_rest_s(farm) - _UPKEEP_EVERY_S / 2
+        return _UPKEEP_EVERY_S
+
+    def _survey(self) -> None:
         self._maintenance.check(self.farm, self._vitals(), now_ms := self._clock())
         self._paused_ms = 0
         if status := self._maintenance.status:
             self._memo.keep(self.farm, status, now_ms)
         self._wake("notifications")
-        return survey_rest_s(self.farm)
 
     def _vitals(self) -> Vitals:
         inbox, skew_s, checked_s = self._intake.inbox, self._skew_s, self._checked_s
@@ -210,7 +220,7 @@ class Collector:
         journal = self._settling_journal
         if sum(settling.settle_due(journal, node, self._clock()) for node in board_names(journal)):
             return 1.0
-        settling.release_space(journal)
+        settling.release_space(journal, keep_bytes=_SPARE_BYTES * len(self.farm.ladders), budget_s=1.0)
         return _SETTLE_EVERY_S
 
     def _stop(self) -> None:

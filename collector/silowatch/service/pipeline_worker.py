@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Iterator
 
 from silowatch.farm import Farm
 from silowatch.messages import Batch
-from silowatch.pipeline.calm import CalmCounts
 from silowatch.pipeline.ladders import Watched
 from silowatch.pipeline.refresher import Refresher
 from silowatch.storage.derived import awaited_change_id
@@ -22,6 +21,7 @@ _ROUND_S_PER_LADDER = 1.0
 _LONGEST_ROUND_S = 12.0  # InfluxDB is then under 15 s behind
 _LOOK_S = (0.2, 1.0)  # between looks for what others have put in the journal, by the length of the round
 _STEP_S = 1.0  # it looks up from a long round this often
+_STIRRED_S = 10.0  # a pass can lower its own limit as it ends, by showing that filling has begun
 _RETRY_S = 30.0
 _RETIRE_EVERY_S = 60.0
 
@@ -42,13 +42,20 @@ class PipelineWorker:
         self._on_judged, self._on_told = on_judged, on_told
         self._journal = Journal(farm().data_dir, durable=False)
         self._urgent: deque[str] = deque()  # filled by the intake's threads
+        self._stirred_until_s: dict[str, float] = {}
+        self._takes_notes = False  # without them nothing is known to be calm, so nothing waits
         self._round_s = self._round_began_s = self._retire_s = 0.0
         self._configure()
 
     def take_note(self, batches: Iterable[tuple[str, Batch]]) -> bool:
         """From any thread, once they are in the journal. Returns whether `step` should be called now."""
-        calm = self._calm
-        urgent = {node for node, batch in batches if node in calm and not calm[node].holds(batch)}
+        calm, now_s, urgent = self.refresher.calm, time.monotonic(), set()
+        for node, batch in batches:
+            if node in calm and not calm[node].holds(batch):
+                self._stirred_until_s[node] = now_s + _STIRRED_S
+            if now_s < self._stirred_until_s.get(node, 0):
+                urgent.add(node)
+        self._takes_notes = True
         self._urgent.extend(urgent.difference(self._urgent.copy()))
         return bool(urgent) or self._until_round_s() <= 0
 
@@ -60,13 +67,18 @@ class PipelineWorker:
             self._retire_s = time.monotonic() + _RETIRE_EVERY_S
         self._find_work()
         until_s, judged = time.monotonic() + _STEP_S, bool(self._jobs or self._urgent)
+        turn_s = 0.0
         for node in list(self._jobs):
-            self._judge_urgent()
+            if (began_s := time.monotonic()) >= turn_s:
+                self._judge_urgent()
+                # As long again for the round, or many ladders near their limits would starve it.
+                turn_s = 2 * time.monotonic() - began_s
             if node in self._jobs:
                 self._advance(node)
-            if time.monotonic() > until_s:
+            if time.monotonic() > max(until_s, turn_s):
                 break
-        self._judge_urgent()
+        if not self._jobs:
+            self._judge_urgent()
         if judged:
             self._on_judged()
         if self._jobs or self._urgent:
@@ -78,10 +90,8 @@ class PipelineWorker:
         self._journal.close()
 
     def _configure(self) -> None:
-        farm = self._current_farm()
-        self.refresher = Refresher(farm, self._journal, clock=self._clock)
+        self.refresher = Refresher(self._current_farm(), self._journal, clock=self._clock)
         self.failures: dict[str, str] = {}  # by node
-        self._calm = {node: CalmCounts(*placed) for node, placed in farm.ladders.items()}
         self._jobs: dict[str, Iterator[None]] = {}  # in the order of their turns
         self._retry_s: dict[str, float] = {}
         self._retire_s = 0.0
@@ -93,7 +103,7 @@ class PipelineWorker:
     def _find_work(self) -> None:
         if (stamp := self._journal.stamp()) == self._idle_stamp:
             return
-        if self._until_round_s() > 0:
+        if self._takes_notes and self._until_round_s() > 0:
             pending = self.refresher.pending(awaited_change_id(self._journal))
         elif pending := self.refresher.pending():
             self._round_began_s = time.monotonic()
@@ -108,7 +118,6 @@ class PipelineWorker:
             self._jobs[watched.node] = self.refresher.steps(watched)
 
     def _judge_urgent(self) -> None:
-        """Not those that come meanwhile, or ladders near their limits could starve the rest."""
         for _ in range(len(self._urgent)):
             if watched := self.refresher.configured.get(node := self._urgent.popleft()):
                 self._begin(watched)

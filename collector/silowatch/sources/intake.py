@@ -34,6 +34,7 @@ _REST_PER_COMMIT = 4  # times the last commit's length, which keeps commits few 
 _GATHER_S_PER_LADDER = 0.0125
 _GATHER_S = (0.1, 0.5)  # no wait at all below the first
 _LIVE_MS = 30_000  # a board with older batches sends the next only at an ack, and must not be held up
+_BACKLOG_S = 2.0  # until its next are due at the latest
 
 _log = logging.getLogger(__name__)
 
@@ -50,11 +51,12 @@ class Intake:
         self.inbox = Inbox(self._farm, self._journal)
         self.subscribed = False
         self._name = f"{_GREETING}{uuid.uuid4().hex}".encode()
-        self._greeted_s = self._rival_s = -math.inf
+        self._greeted_s = self._rival_s = self._backlog_s = -math.inf
         self._refusal: str | None = None
         self._next_commit_s = self._gather_until_s = self._counted_s = 0.0
         self._senders: set[str] = set()  # since `_counted_s`
         self._ladders_sending = 0
+        self._is_behind = False  # the last reading stopped with more to read
         self._client = self._new_client()
 
     @property
@@ -123,12 +125,12 @@ class Intake:
         if self._await_packet(_IDLE_S):
             started_s = time.monotonic()
             lull_s = 0.0 if self._gather_until_s else _LULL_S
-            while self.inbox.size_bytes < _MAX_WAITING_BYTES:
+            while True:
                 self._check(self._client.loop_read())
                 now_s = time.monotonic()
-                if now_s - started_s > _MAX_WAIT_S or not self._await_packet(
-                    max(lull_s, self._next_commit_s - now_s)
-                ):
+                full = now_s - started_s > _MAX_WAIT_S or self.inbox.size_bytes >= _MAX_WAITING_BYTES
+                self._is_behind = self._await_packet(0 if full else max(lull_s, self._next_commit_s - now_s))
+                if full or not self._is_behind:
                     break
         else:
             self.inbox.check_space()
@@ -173,6 +175,8 @@ class Intake:
             self._senders, self._counted_s = set(), time.monotonic()
         live_from_ms = self._clock() - _LIVE_MS
         if any((batch.t_ms or 0) < live_from_ms for _, batch in batches):
+            self._backlog_s = time.monotonic()
+        if self._is_behind or time.monotonic() - self._backlog_s < _BACKLOG_S:
             return 0.0
         return min(_GATHER_S_PER_LADDER * self._ladders_sending, _GATHER_S[1])
 
