@@ -39,7 +39,11 @@ def store_years(
                     f"INSERT INTO blocks SELECT NULL, ?, {columns} FROM blocks WHERE node = ?", node, first
                 )
                 columns = "channels, readings, heard_ms, status, status_ms"
-                journal.run(f"INSERT INTO nodes SELECT ?, {columns} FROM nodes WHERE node = ?", node, first)
+                journal.run(
+                    f"INSERT INTO nodes (node, {columns}) SELECT ?, {columns} FROM nodes WHERE node = ?",
+                    node,
+                    first,
+                )
             for at_ms in range(start_ms, now_ms() - DAY_MS, 365 * DAY_MS):
                 add_entry(journal, farm.silos[0], "stage", "filling", at_ms=at_ms, now_ms=at_ms)
                 add_entry(journal, farm.silos[0], "fill-height", 4.0, at_ms=at_ms + HOUR_MS, now_ms=at_ms)
