@@ -25,7 +25,7 @@ from silowatch.storage.horizon import horizon_ms
 from silowatch.storage.journal import Journal
 from silowatch.storage.passes import JudgedPass, replace_passes
 from silowatch.storage.readings import last_reading_ms
-from silowatch.storage.stays import all_left_silos, left_silos
+from silowatch.storage.stays import left_silos, moved_nodes
 from silowatch.times import EARLIEST_MS, LATEST_MS
 
 
@@ -83,20 +83,18 @@ class Refresher:
         """The ladders that are out of date, leaving aside readings that came after a change's id."""
         journal = self._journal
         with journal.reading():
-            progress, changed = (
-                derived.read_progress(journal),
-                derived.changed_nodes(journal, until_change_id),
-            )
-            ladders, left = self.ladders(), all_left_silos(journal)
-            newest_id = cache(partial(logbook.newest_entry_id, journal))
-            entry_ids = {node: newest_id(watched.silo.name) for node, watched in ladders.items()}
-            for node, silo in left:
-                entry_ids[node] = max(entry_ids.get(node, 0), newest_id(silo))
+            progress, changed = derived.read_progress(journal), derived.oldest_change_ids(journal)
+            ladders, moved = self.ladders(), moved_nodes(journal)
+            newest_id = cache(partial(logbook.newest_entry_id, journal))  # asked once for each silo
+            entry_ids = {
+                node: self._logbook_id(watched) if node in moved else newest_id(watched.silo.name)
+                for node, watched in ladders.items()
+            }
         return [
             watched
             for node, watched in ladders.items()
             if node not in progress
-            or node in changed
+            or (node in changed and changed[node] <= until_change_id)
             or progress[node].fingerprint != watched.fingerprint
             or progress[node].logbook_id != entry_ids[node]
         ]

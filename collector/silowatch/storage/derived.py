@@ -40,12 +40,6 @@ def oldest_change_ids(journal: Journal) -> dict[str, int]:
     return dict(journal.rows("SELECT node, min(id) FROM changes GROUP BY node"))
 
 
-def changed_nodes(journal: Journal, until_id: int) -> set[str]:
-    return {
-        node for (node,) in journal.rows("SELECT node FROM changes WHERE id <= ? GROUP BY +node", until_id)
-    }
-
-
 def newest_change_id(journal: Journal) -> int:
     return journal.value("SELECT max(id) FROM changes") or 0
 

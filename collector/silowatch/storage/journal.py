@@ -58,9 +58,8 @@ class Journal:
             self.db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
             self.db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_BYTES // self.value('PRAGMA page_size')}")
             self.db.execute(f"PRAGMA journal_size_limit = {2 * _LOG_BYTES}")
-            self.db.execute(
-                "PRAGMA secure_delete = OFF"
-            )  # Debian's default writes zeros over each freed page
+            # Debian's default writes zeros over each freed page.
+            self.db.execute("PRAGMA secure_delete = OFF")
             self.db.execute(f"PRAGMA busy_timeout = {round(wait_s * 1000)}")
             self._inodes = self._find_files()
         except BaseException:

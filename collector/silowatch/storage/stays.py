@@ -43,9 +43,9 @@ def left_silos(journal: Journal, node: str) -> list[str]:
     return [silo for (silo,) in rows]
 
 
-def all_left_silos(journal: Journal) -> list[tuple[str, str]]:
-    """Each node with each silo that it has left."""
-    return journal.rows("SELECT node, silo FROM stays WHERE until_ms < ?", LATEST_MS)
+def moved_nodes(journal: Journal) -> set[str]:
+    """Those that have left a silo."""
+    return {node for (node,) in journal.rows("SELECT node FROM stays WHERE until_ms < ?", LATEST_MS)}
 
 
 def left_silo_at(journal: Journal, node: str, t_ms: int) -> str | None:
